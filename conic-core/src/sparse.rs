@@ -262,7 +262,7 @@ pub(crate) fn scatter(out: &mut [f64], factor: f64, (rows, values): (&[u32], &[f
 
 /// `x · column`, for a column with ascending rows.
 #[inline(always)]
-fn gather(x: &[f64], (rows, values): (&[u32], &[f64])) -> f64 {
+pub(crate) fn gather(x: &[f64], (rows, values): (&[u32], &[f64])) -> f64 {
     if let Some(run) = run_of(rows) {
         return dot(&x[run], values);
     }

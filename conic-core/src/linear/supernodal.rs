@@ -1,22 +1,28 @@
 //! faer's supernodal `L D Lᵀ`, for factors with long columns.
 
+use std::ops::Range;
+
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::{LdltError, LdltRegularization};
 use faer::sparse::SparseColMatRef;
 use faer::sparse::linalg::SupernodalThreshold;
 use faer::sparse::linalg::cholesky::{
-    CholeskySymbolicParams, LdltRef, SymbolicCholesky, SymmetricOrdering,
+    CholeskySymbolicParams, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
     factorize_symbolic_cholesky,
 };
-use faer::{Conj, MatMut, Par, Side};
+use faer::{Par, Side};
 
 use super::factor::symbolic;
-use crate::sparse::Pattern;
+use crate::sparse::{Pattern, gather, scatter};
+use crate::vector::{add_scaled, dot, vectorized};
 
 pub(super) struct Supernodal {
     structure: SymbolicCholesky<u32>,
     values: Vec<f64>,
     scratch: MemBuffer,
+    nodes: Vec<Node>,
+    rows: Vec<u32>,
+    panel: Vec<f64>,
 }
 
 impl Supernodal {
@@ -30,11 +36,23 @@ impl Supernodal {
         let structure =
             factorize_symbolic_cholesky(symbolic(upper), Side::Upper, order, params).ok()?;
         let factor = structure.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default());
-        let solve = structure.solve_in_place_scratch::<f64>(1, Par::Seq);
         let mut values = Vec::new();
         values.try_reserve_exact(structure.len_val()).ok()?;
         values.resize(structure.len_val(), 0.0);
-        Some(Self { structure, values, scratch: MemBuffer::try_new(factor.or(solve)).ok()? })
+        let SymbolicCholeskyRaw::Supernodal(layout) = structure.raw() else { return None };
+        let (mut nodes, mut rows) = (Vec::with_capacity(layout.n_supernodes()), Vec::new());
+        for index in 0..layout.n_supernodes() {
+            let (node, listed) = (layout.supernode(index), rows.len());
+            rows.extend(node.pattern());
+            nodes.push(Node {
+                first: node.start(),
+                width: layout.supernode_end()[index] as usize - node.start(),
+                rows: listed..rows.len(),
+                offset: layout.col_ptr_for_val()[index] as usize,
+            });
+        }
+        let (scratch, panel) = (MemBuffer::try_new(factor).ok()?, vec![0.0; upper.columns()]);
+        Some(Self { structure, values, scratch, nodes, rows, panel })
     }
 
     /// Returns the first pivot that had the wrong sign.
@@ -68,25 +86,87 @@ impl Supernodal {
     }
 
     fn first_replaced(&self) -> Option<usize> {
-        use faer::sparse::linalg::cholesky::SymbolicCholeskyRaw::Supernodal;
-        use faer::sparse::linalg::cholesky::supernodal::SupernodalLdltRef;
-        let Supernodal(structure) = self.structure.raw() else { return None };
-        let factor = SupernodalLdltRef::new(structure, &self.values[..]);
-        (0..structure.n_supernodes()).map(|s| factor.supernode(s)).find_map(|node| {
-            let replaced = |&k: &usize| node.val()[(k, k)].abs() == REPLACEMENT;
-            (0..node.val().ncols()).find(replaced).map(|k| node.start() + k)
+        self.nodes.iter().find_map(|node| {
+            let replaced = |&j: &usize| node.column(&self.values, j)[j].abs() == REPLACEMENT;
+            (0..node.width).find(replaced).map(|j| node.first + j)
         })
     }
 
+    /// faer's own solve spends more on each of many thin supernodes than on their arithmetic.
     pub(super) fn solve(&mut self, x: &mut [f64]) {
-        let (n, stack) = (x.len(), MemStack::new(&mut self.scratch));
-        let x = MatMut::from_column_major_slice_mut(x, n, 1);
-        LdltRef::new(&self.structure, &self.values).solve_in_place_with_conj(
-            Conj::No,
-            x,
-            Par::Seq,
-            stack,
+        let Self { nodes, rows, values, panel, .. } = self;
+        vectorized(
+            #[inline(always)]
+            || {
+                for node in nodes.iter() {
+                    node.forward(x, values, &rows[node.rows.clone()], panel);
+                }
+                for node in nodes.iter().rev() {
+                    node.backward(x, values, &rows[node.rows.clone()], panel);
+                }
+            },
         );
+    }
+}
+
+/// Adjacent columns of `L` with the same rows below them. They are stored as one dense matrix,
+/// with `D` on its diagonal.
+struct Node {
+    first: usize,
+    width: usize,
+    /// Where its rows below the square are listed.
+    rows: Range<usize>,
+    /// Where its values start.
+    offset: usize,
+}
+
+impl Node {
+    #[inline(always)]
+    fn column<'a>(&self, values: &'a [f64], j: usize) -> &'a [f64] {
+        let height = self.width + self.rows.len();
+        &values[self.offset + j * height..][..height]
+    }
+
+    /// Gathers the unknowns of the node's columns and rows at the start of `panel`.
+    #[inline(always)]
+    fn gather<'a>(&self, x: &[f64], rows: &[u32], panel: &'a mut [f64]) -> &'a mut [f64] {
+        let panel = &mut panel[..self.width + rows.len()];
+        let (own, below) = panel.split_at_mut(self.width);
+        own.copy_from_slice(&x[self.first..][..self.width]);
+        below.iter_mut().zip(rows).for_each(|(out, &i)| *out = x[i as usize]);
+        panel
+    }
+
+    /// The node's part of `x ← D⁻¹ L⁻¹ x`.
+    #[inline(always)]
+    fn forward(&self, x: &mut [f64], values: &[f64], rows: &[u32], panel: &mut [f64]) {
+        if self.width == 1 {
+            let column = self.column(values, 0);
+            scatter(x, -x[self.first], (rows, &column[1..]));
+            x[self.first] /= column[0];
+            return;
+        }
+        let panel = self.gather(x, rows, panel);
+        for j in 0..self.width {
+            let (column, value) = (self.column(values, j), panel[j]);
+            add_scaled(&mut panel[j + 1..], -value, &column[j + 1..]);
+            x[self.first + j] = value / column[j];
+        }
+        panel[self.width..].iter().zip(rows).for_each(|(&value, &i)| x[i as usize] = value);
+    }
+
+    /// The node's part of `x ← L⁻ᵀ x`.
+    #[inline(always)]
+    fn backward(&self, x: &mut [f64], values: &[f64], rows: &[u32], panel: &mut [f64]) {
+        if self.width == 1 {
+            x[self.first] -= gather(x, (rows, &self.column(values, 0)[1..]));
+            return;
+        }
+        let panel = self.gather(x, rows, panel);
+        for j in (0..self.width).rev() {
+            panel[j] -= dot(&panel[j + 1..], &self.column(values, j)[j + 1..]);
+            x[self.first + j] = panel[j];
+        }
     }
 }
 
