@@ -1,5 +1,6 @@
 //! The solver that users hold: set up once, then update and solve as often as needed.
 
+use std::fmt;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -15,9 +16,9 @@ use crate::{Cone, Error, Problem, Settings, Solution};
 /// A problem that is set up for solving.
 ///
 /// Each solve starts from the last answer, unless [`Solver::cold_start`] or
-/// [`Solver::warm_start`] says otherwise. On one thread, solving allocates no memory, unless
-/// a split PSD block stalls and is joined again. An update
-/// that is refused changes nothing.
+/// [`Solver::warm_start`] says otherwise, or cold starts have proved faster after large changes.
+/// On one thread, solving allocates no memory, unless a split PSD block stalls and is joined
+/// again. An update that is refused changes nothing.
 pub struct Solver {
     pub(crate) engine: Engine,
     /// The user's problem, if the engine has its chordal decomposition.
@@ -25,6 +26,14 @@ pub struct Solver {
     cones: Vec<Cone>,
     /// The time spent on setup and updates since the last solve.
     setup: Duration,
+}
+
+impl fmt::Debug for Solver {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let mut fields = formatter.debug_struct("Solver");
+        fields.field("cones", &self.cones).field("settings", &self.engine.settings);
+        fields.finish_non_exhaustive()
+    }
 }
 
 impl Solver {

@@ -5,6 +5,7 @@ mod answer;
 mod balance;
 mod certificate;
 mod delegate;
+mod record;
 mod run;
 mod stage;
 mod start;
@@ -16,6 +17,7 @@ use sprs::CsMat;
 
 use self::anderson::{Anderson, MAX_MEMORY};
 use self::balance::Balance;
+use self::record::{Origin, Record};
 use crate::admm::{Admm, Iterate, State, Theta, scaling_passes};
 use crate::backend::Stepper;
 use crate::cone::Trackers;
@@ -53,8 +55,10 @@ pub(crate) struct Engine {
     balance: Balance,
     /// Whether the solution holds a point to start from.
     warm: bool,
-    /// Whether a policy acted in the last solve, and so may have left any `ρ`.
-    steered: bool,
+    /// Whether that point is the last solve's answer, and passed the test.
+    answered: bool,
+    origin: Origin,
+    record: Record,
     /// The work that no part counts by itself.
     work: f64,
     /// The work up to the end of the last solve.
@@ -87,7 +91,9 @@ impl Engine {
             ray_accuracy: RAY_ACCURACY,
             stepper: None,
             warm: false,
-            steered: false,
+            answered: false,
+            origin: Origin::Fresh,
+            record: Record::default(),
             work: 0.0,
             reported_work: 0.0,
             data,
@@ -132,7 +138,7 @@ impl Engine {
         self.solution.x.copy_from_slice(x);
         self.solution.s.copy_from_slice(s);
         self.solution.z.copy_from_slice(z);
-        self.warm = true;
+        (self.warm, self.answered) = (true, false);
         Ok(())
     }
 
@@ -144,6 +150,11 @@ impl Engine {
     fn check_work(&self) -> f64 {
         let Data { p, a, q, b, .. } = &self.data;
         60.0 + 1.2 * (p.values.len() + a.values.len()) as f64 + 0.6 * (q.len() + b.len()) as f64
+    }
+
+    /// The relative error that a multiple of the tolerance stands for.
+    fn relative(&self, excess: f64) -> f64 {
+        excess * self.settings.eps_rel.max(self.settings.eps_abs)
     }
 
     fn total_work(&self) -> f64 {

@@ -38,6 +38,10 @@ impl Engine {
             self.fill_free_slacks();
         }
         self.warm = status != Status::NumericalError && self.solution.objective.is_finite();
+        self.answered = status == Status::Solved;
+        if self.answered {
+            self.record.note(self.origin, iterations);
+        }
         let work = self.total_work();
         self.solution.work = work - std::mem::replace(&mut self.reported_work, work);
         (self.solution.status, self.solution.iterations) = (status, iterations);
@@ -83,9 +87,8 @@ impl Engine {
                 if stage.last_resort {
                     return (Status::NumericalError, step);
                 }
-                let error_size = best_error * self.settings.eps_rel.max(self.settings.eps_abs);
-                let resume =
-                    stage.policy.is_some() && error.is_finite() && error_size < RESUME_ERROR;
+                let close = self.relative(best_error) < RESUME_ERROR;
+                let resume = stage.policy.is_some() && error.is_finite() && close;
                 let plan = Plan::plain(&self.settings);
                 self.start_plain(&plan, resume);
                 (stage, observed) = (self.stage(None, plan, step), true);

@@ -1,7 +1,8 @@
 //! Where the steps start: cold, from the last answer, or from a policy's prediction.
 
 use super::Engine;
-use crate::admm::scaling_passes;
+use super::record::Origin;
+use crate::admm::{ConeKind, scaling_passes};
 use crate::measure::Measure;
 use crate::policy::{Plan, Policy};
 
@@ -10,6 +11,8 @@ const MOVED_BOUND: f64 = 1e6;
 
 /// A warm start with a relative error below this is near the answer.
 const NEAR: f64 = 0.1;
+/// An old answer with a relative error above this may be a worse start than none.
+const DISTANT: f64 = 0.3;
 
 impl Engine {
     /// Prepares the first step of a solve. Returns the error of its starting point, and its plan.
@@ -17,19 +20,26 @@ impl Engine {
         let mut plan = self.plan.clone();
         let rescaled = self.scale_for(&plan);
         self.memory.fill(0.0);
-        if !self.warm {
-            self.trackers.reset();
-            self.admm.system.forget_multiple();
+        let (mut error, mut resumed) = self.choose_point(policy);
+        let distant = self.answered && self.relative(error) > DISTANT;
+        if resumed && distant && self.record.favours_fresh() {
+            self.warm = false;
+            (error, resumed) = self.choose_point(policy);
         }
-        let (error, resumed) = self.choose_point(policy);
-        // A network learns the way from a cold start, and would throw a good start off.
-        let near = resumed && error * self.settings.eps_rel.max(self.settings.eps_abs) < NEAR;
+        self.origin = match (resumed, distant) {
+            (false, _) => Origin::Fresh,
+            (true, true) => Origin::Distant,
+            (true, false) => Origin::Other,
+        };
+        // A policy learns the way from a cold start, and would throw a good start off.
+        let near = resumed && self.relative(error) < NEAR;
         if near {
-            (plan.horizon, plan.anderson_from) = (0, 0);
+            let plain = Plan::plain(&self.settings);
+            (plan.horizon, plan.anderson_from, plan.alpha) = (0, 0, plain.alpha);
+            plan.anderson_memory = plan.anderson_memory.max(plain.anderson_memory);
         }
-        // A ρ that has adapted suits the last answer's active set, so it is kept only near that.
-        let steered = std::mem::replace(&mut self.steered, plan.horizon > 0);
-        if !near || rescaled || steered {
+        // The last ρ suits the last answer's active set, so it is kept only near that.
+        if !near || rescaled {
             self.theta.follow(&self.admm.problem, &plan);
             self.balance.reset();
         }
@@ -48,6 +58,10 @@ impl Engine {
 
     /// Returns the error of the first iterate, and whether that is the last answer.
     fn choose_point(&mut self, policy: Option<&dyn Policy>) -> (f64, bool) {
+        if !self.warm {
+            self.trackers.reset();
+            self.admm.system.forget_multiple();
+        }
         let predictor = policy.and_then(|policy| policy.warm_start());
         let mut error = f64::INFINITY;
         if predictor.is_some() || !self.warm {
@@ -94,7 +108,7 @@ impl Engine {
         problem.scale(point, &self.solution.x, &self.solution.s, &self.solution.z);
         problem.a.times(&mut self.admm.rows, &point.x);
         for block in
-            problem.blocks.iter().filter(|block| block.kind == crate::admm::ConeKind::Nonnegative)
+            problem.blocks.iter().filter(|block| block.kind == ConeKind::Nonnegative)
         {
             for row in block.rows.clone() {
                 let left = problem.b[row] - self.admm.rows[row];
