@@ -107,9 +107,7 @@ impl Engine {
         let (problem, point) = (&self.admm.problem, &mut self.state.current);
         problem.scale(point, &self.solution.x, &self.solution.s, &self.solution.z);
         problem.a.times(&mut self.admm.rows, &point.x);
-        for block in
-            problem.blocks.iter().filter(|block| block.kind == ConeKind::Nonnegative)
-        {
+        for block in problem.blocks.iter().filter(|block| block.kind == ConeKind::Nonnegative) {
             for row in block.rows.clone() {
                 let left = problem.b[row] - self.admm.rows[row];
                 let (old, new) = (1.0 + point.s[row].abs(), 1.0 + left.abs());

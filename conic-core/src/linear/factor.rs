@@ -12,6 +12,8 @@ use crate::sparse::Pattern;
 
 /// From this mean column length on, dense kernels factorize faster than sparse ones.
 const LONG_COLUMN: f64 = 64.0;
+/// What the dense kernels waste on a column that stands alone, in multiplications.
+const COLUMN_OVERHEAD: f64 = 500.0;
 
 /// An order of elimination, and what the factor will cost in that order.
 pub(crate) struct Analysis {
@@ -66,6 +68,7 @@ impl Analysis {
 
     fn is_supernodal(&self) -> bool {
         2.0 * self.multiplications > LONG_COLUMN * self.entries
+            && self.multiplications > COLUMN_OVERHEAD * self.upper.columns() as f64
     }
 
     pub(crate) fn cost(&self) -> Cost {

@@ -29,6 +29,9 @@ struct Series {
     solver: &'static str,
     start: &'static str,
     solves: Vec<Solve>,
+    /// The part of each solve that the policy took, from a run of its own.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    policy_shares: Vec<f64>,
 }
 
 #[derive(serde::Serialize)]
@@ -81,13 +84,22 @@ pub fn run(job: &Job) -> Result<Exit> {
         Some((series.family, series.solver, 1e3 * seconds))
     });
     job.save("svg", &super::plot::times(&cold.collect::<Vec<_>>())?)?;
-    let header =
-        ["Family", "Solver", "Start", "Right", "Steps", "Steps, 99%", "Time, ms", "Time, 99%"];
+    let header = [
+        "Family",
+        "Solver",
+        "Start",
+        "Right",
+        "Steps",
+        "Steps, 99%",
+        "Time, ms",
+        "Time, 99%",
+        "Policy, %",
+    ];
     job.report(&format!(
         "Medians and 99th percentiles on one thread at a tolerance of {EPS:e}, with setup or update \
          included.\n\"Again\" follows the cold solve after a random change of {}% in each entry of q and \
          b.\nAn answer is right if residuals, gap and cones hold, and its objective is within {}% of \
-         the plain solver's.\nClarabel factors with QDLDL here; its feature `faer-sparse` is much \
+         the plain solver's.\n\"Policy\" is the part of the time that is spent inside the policy.\nClarabel factors with QDLDL here; its feature `faer-sparse` is much \
          faster on dense SDPs.\n\n{}",
         100.0 * DRIFT,
         100.0 * AGREEMENT,
@@ -98,7 +110,13 @@ pub fn run(job: &Job) -> Result<Exit> {
 
 /// The plain solver's series come first.
 fn measure(family: Family, problems: &[Problem]) -> Result<Vec<Series>> {
-    let series = |solver, start, solves| Series { family: family.name(), solver, start, solves };
+    let series = |solver, start, solves| Series {
+        family: family.name(),
+        solver,
+        start,
+        solves,
+        policy_shares: Vec::new(),
+    };
     let mut ours = ["plain", "learned"]
         .map(|solver| ["cold", "again"].map(|start| series(solver, start, Vec::new())));
     let (policy, mut settings) = (shipped::policy(family)?.policy(), on_threads(1));
@@ -119,6 +137,7 @@ fn measure(family: Family, problems: &[Problem]) -> Result<Vec<Series>> {
             solver.update_b(&changed.b)?;
             again.solves.push(Solve::checked(&changed, solver.solve()));
         }
+        ours[1][0].policy_shares.push(super::share::of(&policy, problem, &settings)?);
     }
     let reference = problems
         .iter()
@@ -157,7 +176,9 @@ impl Series {
         let names = [self.family, self.solver, self.start].map(String::from);
         let (steps, times) =
             (summary(|solve| solve.iterations as f64, 0), summary(|solve| 1e3 * solve.seconds, 3));
-        [&names[..], &[format!("{right}/{}", self.solves.len())], &steps, &times].concat()
+        let share = median(self.policy_shares.iter().copied());
+        let share = [share.map_or("-".into(), |share| format!("{:.1}", 100.0 * share))];
+        [&names[..], &[format!("{right}/{}", self.solves.len())], &steps, &times, &share].concat()
     }
 }
 

@@ -5,6 +5,7 @@ mod check;
 pub mod families;
 mod plot;
 pub mod scaling;
+mod share;
 
 use anyhow::Result;
 use conic_core::{Problem, Settings};
