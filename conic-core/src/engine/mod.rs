@@ -18,6 +18,7 @@ use sprs::CsMat;
 use self::anderson::{Anderson, MAX_MEMORY};
 use self::balance::Balance;
 use self::record::{Origin, Record};
+use self::start::Left;
 use crate::admm::{Admm, Iterate, State, Theta, scaling_passes};
 use crate::backend::Stepper;
 use crate::cone::Trackers;
@@ -53,10 +54,9 @@ pub(crate) struct Engine {
     trackers: Trackers,
     anderson: Anderson,
     balance: Balance,
-    /// Whether the solution holds a point to start from.
-    warm: bool,
-    /// Whether that point is the last solve's answer, and passed the test.
-    answered: bool,
+    left: Left,
+    /// The last iterate of an unfinished solve, as `x`, `s` and `z` in the user's units.
+    unfinished: [Vec<f64>; 3],
     origin: Origin,
     record: Record,
     /// The work that no part counts by itself.
@@ -90,8 +90,8 @@ impl Engine {
             settings: settings.clone(),
             ray_accuracy: RAY_ACCURACY,
             stepper: None,
-            warm: false,
-            answered: false,
+            left: Left::Nothing,
+            unfinished: [n, m, m].map(Vec::with_capacity),
             origin: Origin::Fresh,
             record: Record::default(),
             work: 0.0,
@@ -120,6 +120,9 @@ impl Engine {
         } else {
             scaled.load_matrices(&self.data);
         }
+        if let (Left::Unfinished { changed }, Ok(())) = (&mut self.left, &outcome) {
+            *changed = true;
+        }
         outcome
     }
 
@@ -138,12 +141,12 @@ impl Engine {
         self.solution.x.copy_from_slice(x);
         self.solution.s.copy_from_slice(s);
         self.solution.z.copy_from_slice(z);
-        (self.warm, self.answered) = (true, false);
+        self.left = Left::Guess;
         Ok(())
     }
 
     pub(crate) fn cold_start(&mut self) {
-        self.warm = false;
+        self.left = Left::Nothing;
     }
 
     /// The cost of the products and passes of one stopping test.

@@ -30,6 +30,7 @@ impl Engine {
                 status
             }
             _ => {
+                self.set_aside();
                 self.state.current.copy_from(&self.best);
                 if self.answer().excess(&self.settings) <= 1.0 { Status::Solved } else { status }
             }
@@ -37,11 +38,7 @@ impl Engine {
         if !matches!(status, Status::PrimalInfeasible | Status::DualInfeasible) {
             self.fill_free_slacks();
         }
-        self.warm = status != Status::NumericalError && self.solution.objective.is_finite();
-        self.answered = status == Status::Solved;
-        if self.answered {
-            self.record.note(self.origin, iterations);
-        }
+        self.leave(status, iterations);
         let work = self.total_work();
         self.solution.work = work - std::mem::replace(&mut self.reported_work, work);
         (self.solution.status, self.solution.iterations) = (status, iterations);

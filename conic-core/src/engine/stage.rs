@@ -2,6 +2,7 @@
 
 use super::Engine;
 use super::balance::{Allowance, cosmo_rule};
+use super::start::Left;
 use crate::measure::Measure;
 use crate::policy::{Plan, Policy};
 
@@ -41,7 +42,7 @@ impl Engine {
         self.anderson.restart(plan.anderson_memory);
         Stage {
             patience: policy.map_or(usize::MAX, |_| plan.patience.min(MAX_PATIENCE)),
-            last_resort: policy.is_none() && !self.warm,
+            last_resort: policy.is_none() && self.left == Left::Nothing,
             adapting: false,
             factored: self.total_work(),
             milestone: (f64::INFINITY, step),

@@ -5,6 +5,8 @@ use super::record::Origin;
 use crate::admm::{ConeKind, scaling_passes};
 use crate::measure::Measure;
 use crate::policy::{Plan, Policy};
+use crate::vector::norm_inf;
+use crate::{Solution, Status};
 
 /// An old answer whose slack differs from its new one by this factor belongs to another bound.
 const MOVED_BOUND: f64 = 1e6;
@@ -14,6 +16,22 @@ const NEAR: f64 = 0.1;
 /// An old answer with a relative error above this may be a worse start than none.
 const DISTANT: f64 = 0.3;
 
+/// What the next solve can start from.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Left {
+    Nothing,
+    /// The solution's point, which has passed the test.
+    Answer,
+    /// The solution's point, which has not.
+    Guess,
+    /// The last iterate of a solve that met a limit. Its best iterate can be its first, and solves
+    /// that went on from there would never move.
+    Unfinished {
+        /// Whether the data has changed since.
+        changed: bool,
+    },
+}
+
 impl Engine {
     /// Prepares the first step of a solve. Returns the error of its starting point, and its plan.
     pub(super) fn start(&mut self, policy: Option<&dyn Policy>) -> (f64, Plan) {
@@ -21,9 +39,9 @@ impl Engine {
         let rescaled = self.scale_for(&plan);
         self.memory.fill(0.0);
         let (mut error, mut resumed) = self.choose_point(policy);
-        let distant = self.answered && self.relative(error) > DISTANT;
+        let distant = self.left == Left::Answer && self.relative(error) > DISTANT;
         if resumed && distant && self.record.favours_fresh() {
-            self.warm = false;
+            self.left = Left::Nothing;
             (error, resumed) = self.choose_point(policy);
         }
         self.origin = match (resumed, distant) {
@@ -32,7 +50,8 @@ impl Engine {
             (true, false) => Origin::Other,
         };
         // A policy learns the way from a cold start, and would throw a good start off.
-        let near = resumed && self.relative(error) < NEAR;
+        let paused = self.left == Left::Unfinished { changed: false };
+        let near = resumed && (paused || self.relative(error) < NEAR);
         if near {
             let plain = Plan::plain(&self.settings);
             (plan.horizon, plan.anderson_from, plan.alpha) = (0, 0, plain.alpha);
@@ -58,13 +77,14 @@ impl Engine {
 
     /// Returns the error of the first iterate, and whether that is the last answer.
     fn choose_point(&mut self, policy: Option<&dyn Policy>) -> (f64, bool) {
-        if !self.warm {
+        let warm = self.left != Left::Nothing;
+        if !warm {
             self.trackers.reset();
             self.admm.system.forget_multiple();
         }
         let predictor = policy.and_then(|policy| policy.warm_start());
         let mut error = f64::INFINITY;
-        if predictor.is_some() || !self.warm {
+        if predictor.is_some() || !warm {
             self.admm.cold_start(&mut self.state.current);
             if let Some(predictor) = predictor {
                 predictor.predict(&self.admm.problem, &mut self.state.current);
@@ -73,17 +93,48 @@ impl Engine {
             error = self.begin();
             self.best.copy_from(&self.state.current);
         }
-        if self.warm {
+        if let Left::Unfinished { .. } = self.left {
+            let Solution { x, s, z, .. } = &mut self.solution;
+            [x, s, z]
+                .into_iter()
+                .zip(&self.unfinished)
+                .for_each(|(out, last)| out.clone_from(last));
+        }
+        if warm {
             self.load_solution();
             let resumed = self.begin();
-            if error < resumed {
+            if error < resumed && self.left != (Left::Unfinished { changed: false }) {
                 self.state.current.copy_from(&self.best);
                 return (self.begin(), false);
             }
             self.best.copy_from(&self.state.current);
             error = resumed;
         }
-        (error, self.warm)
+        (error, warm)
+    }
+
+    /// Keeps the current iterate, which is about to give way to the best one.
+    pub(super) fn set_aside(&mut self) {
+        let (point, [x, s, z]) = (&self.state.current, &mut self.unfinished);
+        x.resize(point.x.len(), 0.0);
+        s.resize(point.s.len(), 0.0);
+        z.resize(point.s.len(), 0.0);
+        self.admm.problem.unscale(point, x, s, z);
+    }
+
+    /// Notes what a solve leaves for the next.
+    pub(super) fn leave(&mut self, status: Status, steps: usize) {
+        let finite = || self.unfinished.iter().all(|part| norm_inf(part).is_finite());
+        self.left = match status {
+            _ if !self.solution.objective.is_finite() => Left::Nothing,
+            Status::NumericalError => Left::Nothing,
+            Status::Solved => Left::Answer,
+            _ if finite() => Left::Unfinished { changed: false },
+            _ => Left::Guess,
+        };
+        if self.left == Left::Answer {
+            self.record.note(self.origin, steps);
+        }
     }
 
     /// Hands the solve to the plain solver, from the best iterate if that is any good.

@@ -19,7 +19,7 @@ fn assert_solves_to(problem: &Problem, x: &[f64]) {
 
 #[track_caller]
 fn assert_refused(problem: &Problem, cause: &str) {
-    let message = Solver::new(problem, &Settings::default()).err().expect("a refusal").to_string();
+    let message = Solver::new(problem, &Settings::default()).expect_err("a refusal").to_string();
     assert!(message.contains(cause), "{message:?} does not name {cause:?}");
 }
 

@@ -110,3 +110,22 @@ fn a_small_objective_of_large_terms_is_still_accurate() {
     assert_optimal(&problem, solution, 1e-3);
     assert_near(solution.objective, 0.0, 1e-2);
 }
+
+/// Minimizes `10⁴ x₀ + ½ x₁² + ½ x₂² − x₁ − x₂` with `x₀ ≥ 0`, whose optimum is −1.
+#[test]
+fn one_large_cost_does_not_excuse_the_other_variables() {
+    let p: [&[f64]; 3] = [&[], &[0.0, 1.0], &[0.0, 0.0, 1.0]];
+    let problem =
+        planted::dense(&p, &[1e4, -1.0, -1.0], &[&[-1.0]], &[0.0], &[Cone::Nonnegative(1)]);
+    // The two errors cancel in the gap, and the objective is 15% off.
+    let (x, s, z) = ([0.0, 0.5 + 0.5f64.sqrt(), 0.5], [0.0], [1e4]);
+    assert!(problem.residuals(&x, &s, &z).unwrap().max() < 1e-4);
+    let mut solver = conic_core::Solver::new(&problem, &settings(1e-3)).unwrap();
+    solver.warm_start(&x, &s, &z).unwrap();
+    solver.set_limits(0, None);
+    assert_eq!(solver.solve().status, Status::IterationLimit);
+    solver.set_limits(1000, None);
+    let solution = solver.solve();
+    assert_optimal(&problem, solution, 1e-3);
+    assert_near(solution.objective, -1.0, 1e-3);
+}

@@ -1,10 +1,10 @@
 //! Updates and warm starts.
 
-use conic_core::{Cone, Error, Solver, matrix_from_triplets};
+use conic_core::{Cone, Error, Solver, Status, matrix_from_triplets};
 use planted::{any_cones, assert_optimal, plant, seeded};
 use proptest::prelude::*;
 
-use crate::{assert_near, settings};
+use crate::{assert_near, settings, solve};
 
 proptest! {
     #![proptest_config(seeded(60))]
@@ -27,6 +27,20 @@ proptest! {
         let solution = solver.solve();
         assert_optimal(&third.problem, solution, 1e-7);
         assert_near(solution.objective, third.objective, 1e-4);
+    }
+
+    #[test]
+    fn small_budgets_add_up_to_an_answer(seed: u64, budget in 1..30usize, cones in any_cones(), update: bool) {
+        let problem = plant(seed, 6, 6, &cones).problem;
+        let mut solver = Solver::new(&problem, &settings(1e-3)).unwrap();
+        solver.set_limits(budget, None);
+        let tick = |_| {
+            if update {
+                solver.update(&problem).unwrap();
+            }
+            Some(solver.solve().clone()).filter(|found| found.status == Status::Solved)
+        };
+        assert_optimal(&problem, &(0..5000 / budget).find_map(tick).expect("an answer"), 1e-3);
     }
 
     #[test]
@@ -71,4 +85,22 @@ fn a_cold_start_repeats_the_first_solve_when_the_cost_is_linear() {
         solver.cold_start();
         assert_eq!(solver.solve().x, first.x);
     }
+}
+
+#[test]
+fn distant_answers_are_dropped_once_they_prove_slower() {
+    let mut solver = None;
+    let began_cold = (0..12).map(|seed| {
+        let mut problem = plant(seed, 6, 6, &[Cone::Nonnegative(12)]).problem;
+        // Every other answer is far larger, and so a long way to come back from.
+        let factor = if seed % 2 == 0 { 1e4 } else { 1.0 };
+        problem.q.iter_mut().chain(&mut problem.b).for_each(|entry| *entry *= factor);
+        let solver = solver.get_or_insert_with(|| Solver::new(&problem, &settings(1e-4)).unwrap());
+        solver.update(&problem).unwrap();
+        let solution = solver.solve();
+        assert_optimal(&problem, solution, 1e-4);
+        solution.x == solve(&problem, &settings(1e-4)).x
+    });
+    let began_cold: Vec<bool> = began_cold.collect();
+    assert!(!began_cold[1] && began_cold[2..].contains(&true));
 }
