@@ -40,9 +40,10 @@ pub(super) fn choose(
     let formed = |cost: Cost| Cost { factor: cost.factor + 0.6 * pairs + 4.0 * stored, ..cost };
 
     let triangle = 0.5 * n as f64 * n as f64;
-    let full = pairs + stored >= triangle && triangle <= 8.0 * stored;
-    if n <= TINY || (full && Dense::cost(n).is_practical()) {
-        return Ok((Method::Dense(rows, Dense::new(n)), formed(Dense::cost(n))));
+    let dense = formed(Dense::cost(n));
+    let may_be_full = pairs + stored >= triangle && dense.is_practical();
+    if n <= TINY || (may_be_full && triangle <= 8.0 * stored) {
+        return Ok((Method::Dense(rows, Dense::new(n)), dense));
     }
 
     // Long rows fill `M`, and then the saddle-point matrix is the sparser one.
@@ -53,6 +54,10 @@ pub(super) fn choose(
     });
     let light = reduced.as_ref().is_some_and(|(cost, ..)| cost.entries <= 3.0 * stored);
     let kkt = (!light).then(|| Analysis::new(Kkt::pattern(p, &rows)));
+    let sparse = reduced.iter().map(|(cost, ..)| *cost).chain(kkt.iter().map(Analysis::cost));
+    if may_be_full && sparse.map(Cost::total).all(|total| dense.total() < total) {
+        return Ok((Method::Dense(rows, Dense::new(n)), dense));
+    }
     let allowed =
         |cost: Cost| settings.linear_solver == LinearSolver::Direct || cost.is_practical();
     match (reduced, kkt) {

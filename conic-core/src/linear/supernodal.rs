@@ -172,3 +172,40 @@ impl Node {
 
 /// Stands in for a pivot of the wrong sign. faer marks those in no other way than by this value.
 const REPLACEMENT: f64 = 1.000_000_123_456_789e-6;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sparse::Sparse;
+
+    /// Lone columns with and without rows below them, then blocks that all touch a dense corner.
+    #[test]
+    fn a_solve_undoes_the_product() {
+        const SIZE: usize = 150;
+        let linked = |i: usize, j: usize| match i {
+            0..20 => false,
+            20..60 => j >= 110 && (i + j).is_multiple_of(7),
+            _ => i / 10 == j / 10 || j >= 110,
+        };
+        let (mut starts, mut indices) = (vec![0], Vec::new());
+        for j in 0..SIZE {
+            indices.extend((0..=j).filter(|&i| i == j || linked(i, j)).map(|i| i as u32));
+            starts.push(indices.len() as u32);
+        }
+        let Sparse { pattern, mut values } = Sparse::zeros(Pattern::new(SIZE, starts, indices));
+        let signs: Vec<i8> = (0..SIZE).map(|i| if i % 3 == 0 { -1 } else { 1 }).collect();
+        pattern.for_each(|k, i, j| {
+            values[k] = if i == j { 100.0 * f64::from(signs[i]) } else { (k as f64).sin() };
+        });
+        let mut factor = Supernodal::new(&pattern).unwrap();
+        assert_eq!(factor.refactor(&pattern, &values, &signs), None);
+        let kinds = [(true, true), (true, false), (false, false)];
+        let kind = |node: &Node| (node.width == 1, node.rows.is_empty());
+        assert!(kinds.iter().all(|own| factor.nodes.iter().any(|node| kind(node) == *own)));
+
+        let (expected, mut x) = (Vec::from_iter((0..SIZE).map(|i| (i as f64).cos())), [0.0; SIZE]);
+        Sparse { pattern, values }.symmetric_times(&mut x, &expected);
+        factor.solve(&mut x);
+        assert!(x.iter().zip(expected).all(|(x, expected)| (x - expected).abs() < 1e-13));
+    }
+}
