@@ -9,13 +9,13 @@ pub struct Stop {
     /// The solve succeeds once `‖rhs − M x‖₂ ≤ relative_tolerance · ‖rhs‖₂`.
     pub relative_tolerance: f64,
     /// The solve fails if it needs more iterations than this.
-    pub max_iterations: usize,
+    pub max_iter: usize,
 }
 
 impl Stop {
     /// Stops at the tolerance or the limit, whichever comes first.
-    pub fn new(relative_tolerance: f64, max_iterations: usize) -> Self {
-        Self { relative_tolerance, max_iterations }
+    pub fn new(relative_tolerance: f64, max_iter: usize) -> Self {
+        Self { relative_tolerance, max_iter }
     }
 }
 
@@ -124,11 +124,11 @@ impl Cg {
                 return Err(Error::NotFinite);
             } else if residual <= stop.relative_tolerance {
                 return Ok(Report { iterations, residual });
-            } else if iterations == stop.max_iterations {
+            } else if iterations == stop.max_iter {
                 return Err(Error::NotConverged { iterations, residual });
             }
             let target = (stop.relative_tolerance * rhs_norm).max(f64::EPSILON * norm);
-            iterations = self.descend(op, x, unit, target, iterations..stop.max_iterations)?;
+            iterations = self.descend(op, x, unit, target, iterations..stop.max_iter)?;
         }
     }
 

@@ -5,6 +5,8 @@ mod normal;
 
 pub use cg::{Cg, Report, Stop};
 pub use normal::Normal;
+/// The crate of the matrices that [`Normal`] takes, in the version that this crate uses.
+pub use sprs;
 
 /// A symmetric positive definite matrix `M`, known by its products.
 pub trait Operator {

@@ -12,9 +12,11 @@ use crate::measure::Measure;
 use crate::{Error, LinearSolver, Policy, Problem, Settings, Solution, Solver};
 
 /// The most problems that step together. Each has a thread for the CPU's part of the work.
+#[doc(hidden)]
 pub const MAX_BATCH: usize = 64;
 
 /// Takes the steps of one problem, and may keep its state in other memory between them.
+#[doc(hidden)]
 pub trait Stepper: Send + Sync {
     /// Starts from `state`. With `record`, each step keeps what its backward rule needs.
     fn load(&mut self, admm: &Admm, state: &State, record: bool);
@@ -47,7 +49,8 @@ pub trait Stepper: Send + Sync {
 }
 
 /// The steps of [`Admm`] itself.
-#[derive(Default)]
+#[derive(Debug, Default)]
+#[doc(hidden)]
 pub struct Cpu {
     spectra: Vec<Spectra>,
     record: bool,
@@ -90,6 +93,7 @@ impl Stepper for Cpu {
     }
 }
 
+#[doc(hidden)]
 impl Admm {
     /// The `ρ` of each row that a step with `theta` uses: bounded, and the same within a cone.
     pub fn rho(&mut self, theta: &Theta) -> &[f64] {
@@ -104,17 +108,22 @@ impl Admm {
 }
 
 /// A device that steps a batch of problems together, and solves their linear systems by CG.
+///
+/// Use one, such as that of `conic-cuda`, but do not implement it: how a device is driven is
+/// private to this project's crates, and may change.
 pub trait Backend: Debug + Send + Sync {
     /// Refuses a problem that the device cannot step, and names the reason.
     fn check(&self, problem: &Problem) -> Result<(), Error>;
 
     /// One stepper for each of up to [`MAX_BATCH`] problems. A step waits until every other
     /// stepper of the batch has asked for one or is dropped, so each needs its own thread.
+    #[doc(hidden)]
     fn batch(&self, count: usize, settings: &Settings) -> Vec<Box<dyn Stepper>>;
 }
 
 impl dyn Backend + '_ {
     /// Runs `job` on each problem, batch by batch, with the settings to set it up with.
+    #[doc(hidden)]
     pub fn map<T: Send>(
         &self,
         problems: &[&Problem],

@@ -27,3 +27,5 @@ pub use problem::{Cone, Problem, matrix_from_triplets};
 pub use settings::{LinearSolver, Settings};
 pub use solution::{Residuals, Solution, Status};
 pub use solver::Solver;
+/// The crate of the matrices in a [`Problem`], in the version that this crate uses.
+pub use sprs;

@@ -59,7 +59,7 @@ impl Plan {
 }
 
 /// What a policy sees before a step.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct View<'a> {
     /// The steps taken so far.
@@ -139,6 +139,7 @@ pub trait WarmStart: Send + Sync {
 }
 
 /// The cotangents that flow back through an action, and the gradient that they add to.
+#[derive(Debug)]
 #[non_exhaustive]
 pub struct Cotangents<'a> {
     /// Of the parameters: after the action on entry, and before it on return.

@@ -3,8 +3,8 @@
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering};
 
+use atomic_write_file::AtomicWriteFile;
 use conic_core::Problem;
 use flate2::write::GzEncoder;
 
@@ -85,34 +85,13 @@ fn naming<T>(path: &Path, action: impl FnOnce() -> Result<T, Cause>) -> Result<T
 }
 
 fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
-    let existing = fs::metadata(path).ok();
-    if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) {
+    if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) {
         // A rename would put a file in the place of a pipe or a device.
         return fs::write(path, contents);
     }
     // Following links first keeps them, and keeps the rename on one file system.
     let target = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    let (draft, mut file) = create_beside(&target)?;
-    let finish = || {
-        if let Some(metadata) = existing {
-            file.set_permissions(metadata.permissions())?;
-        }
-        file.write_all(contents)?;
-        file.sync_all()?;
-        drop(file);
-        fs::rename(&draft, &target)
-    };
-    finish().inspect_err(|_| drop(fs::remove_file(&draft)))
-}
-
-fn create_beside(target: &Path) -> io::Result<(PathBuf, File)> {
-    static DRAFTS: AtomicU64 = AtomicU64::new(0);
-    loop {
-        let number = DRAFTS.fetch_add(1, Ordering::Relaxed);
-        let draft = target.with_file_name(format!(".draft-{}-{number}", std::process::id()));
-        match File::create_new(&draft) {
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
-            file => return Ok((draft, file?)),
-        }
-    }
+    let mut file = AtomicWriteFile::open(target)?;
+    file.write_all(contents)?;
+    file.commit()
 }

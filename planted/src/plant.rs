@@ -12,6 +12,7 @@ use rand_pcg::Pcg64;
 use crate::products;
 
 /// A problem and an optimal point of it.
+#[derive(Debug)]
 pub struct Planted {
     /// The problem.
     pub problem: Problem,

@@ -32,7 +32,7 @@ pub enum Family {
 
 impl Family {
     /// The paper's seven families.
-    pub const ALL: [Self; 7] = [
+    pub const PAPER: [Self; 7] = [
         Self::Lyapunov,
         Self::Maxcut,
         Self::Lovasz,
@@ -111,7 +111,7 @@ impl FromStr for Family {
     type Err = Error;
 
     fn from_str(name: &str) -> Result<Self, Error> {
-        let found = Self::ALL.into_iter().find(|family| family.name() == name);
+        let found = Self::PAPER.into_iter().find(|family| family.name() == name);
         found.ok_or_else(|| Error::UnknownFamily(name.to_owned()))
     }
 }

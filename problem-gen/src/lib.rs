@@ -14,7 +14,7 @@ pub use steering::{double_integrator_scenario, unicycle_scenario};
 #[non_exhaustive]
 pub enum Error {
     /// No family has this name.
-    #[error("there is no family {0:?}; choose from {names}", names = Family::ALL.map(Family::name).join(", "))]
+    #[error("there is no family {0:?}; choose from {names}", names = Family::PAPER.map(Family::name).join(", "))]
     UnknownFamily(String),
     /// The size is outside the family's range.
     #[error("the size of {family} is {size}, but must be from {min} to {max}")]

@@ -23,7 +23,7 @@ pub fn unicycle_scenario(horizon: usize, seed: u64) -> (Unicycle, Scenario) {
 }
 
 fn draw_double_integrator(rng: &mut Pcg64, horizon: usize) -> (DoubleIntegrator, Scenario) {
-    let system = DoubleIntegrator { dt: DT };
+    let system = DoubleIntegrator::new(DT);
     let goal = vec![rng.random_range(-5.0..5.0), rng.random_range(-5.0..5.0), 0.0, 0.0];
     let mut scenario = Scenario::new(&system, horizon, vec![0.0; 4], goal);
     // This much noise in the acceleration makes the terminal bound active.
@@ -35,7 +35,7 @@ fn draw_double_integrator(rng: &mut Pcg64, horizon: usize) -> (DoubleIntegrator,
 }
 
 fn draw_unicycle(rng: &mut Pcg64, horizon: usize) -> (Unicycle, Scenario) {
-    let system = Unicycle { dt: DT };
+    let system = Unicycle::new(DT);
     let start = vec![0.0, 0.0, rng.random_range(-PI..PI)];
     let goal = [5.0, 5.0, PI].map(|reach| rng.random_range(-reach..reach)).to_vec();
     let mut scenario = Scenario::new(&system, horizon, start, goal);
@@ -75,7 +75,7 @@ pub(crate) fn unicycle(rng: &mut Pcg64, horizon: usize) -> Result<Problem, Error
     let mut settings = Settings::default();
     (settings.threads, settings.max_iter) = (1, 2000);
     let mut run = Options::default();
-    run.max_iterations = rng.random_range(0..10);
+    run.max_iter = rng.random_range(0..10);
     let so_far = steer(&system, &scenario, &mut Admm::new(settings, None), &run, |_| {})?;
     let mut next = paper_options();
     next.trust_radius = so_far.trust_radius;

@@ -24,7 +24,7 @@ fn paper_sizes_give_the_dimensions_of_the_definitions() {
 
 #[test]
 fn seeds_repeat_and_share_nothing() {
-    for family in Family::ALL {
+    for family in Family::PAPER {
         let size = if family == Family::Unicycle { 4 } else { 11 };
         let first = family.generate(size, 1, 3).unwrap();
         assert_eq!(first[..2], family.generate(size, 1, 2).unwrap());
@@ -37,7 +37,7 @@ fn seeds_repeat_and_share_nothing() {
 
 #[test]
 fn names_parse_and_bad_requests_say_why() {
-    for family in Family::ALL {
+    for family in Family::PAPER {
         assert_eq!(family.name().parse(), Ok(family));
         assert!(family.instance(2, 0, 0).is_ok());
         for size in [0, usize::MAX] {

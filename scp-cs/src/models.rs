@@ -47,9 +47,17 @@ impl Dynamics for Linear {
 
 /// A point mass in the plane: state `(px, py, vx, vy)`, control `(ax, ay)`, zero-order hold.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct DoubleIntegrator {
     /// The length of a step.
     pub dt: f64,
+}
+
+impl DoubleIntegrator {
+    /// The system with steps of length `dt`.
+    pub const fn new(dt: f64) -> Self {
+        Self { dt }
+    }
 }
 
 impl Dynamics for DoubleIntegrator {
@@ -80,9 +88,17 @@ impl Dynamics for DoubleIntegrator {
 
 /// A kinematic unicycle: state `(px, py, heading)`, control `(speed, turn rate)`, Euler steps.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Unicycle {
     /// The length of a step.
     pub dt: f64,
+}
+
+impl Unicycle {
+    /// The system with steps of length `dt`.
+    pub const fn new(dt: f64) -> Self {
+        Self { dt }
+    }
 }
 
 impl Dynamics for Unicycle {

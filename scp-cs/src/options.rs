@@ -22,7 +22,7 @@ pub struct Options {
     /// The first radius of the trust regions around each mean state and control: 5.
     pub trust_radius: f64,
     /// The most outer iterations: 100.
-    pub max_iterations: usize,
+    pub max_iter: usize,
     /// The most time that the loop may take, subproblems included.
     pub time_limit: Option<Duration>,
     /// Whether to state the subproblem in well-scaled variables: true. False gives the paper's
@@ -38,7 +38,7 @@ impl Default for Options {
             inner_tolerance: 1e-4,
             penalty: 1e4,
             trust_radius: 5.0,
-            max_iterations: 100,
+            max_iter: 100,
             time_limit: None,
             normalize: true,
         }

@@ -46,7 +46,7 @@ impl Status {
                  loosen them, lengthen the horizon, raise the penalty or give another guess",
             ),
             Self::IterationLimit => {
-                ("iteration_limit", "the outer iterations ran out; raise max_iterations")
+                ("iteration_limit", "the outer iterations ran out; raise max_iter")
             }
             Self::TimeLimit => ("time_limit", "the time ran out; raise time_limit"),
             Self::SolverFailed => (

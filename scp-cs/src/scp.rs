@@ -152,7 +152,7 @@ impl<'a> Loop<'a> {
         iterations: &mut Vec<Iteration>,
         observe: &mut dyn FnMut(&Iteration),
     ) -> Result<Status, Error> {
-        while iterations.len() < self.options.max_iterations {
+        while iterations.len() < self.options.max_iter {
             let (reference, radius) = (self.reference.clone(), self.region.radius);
             let (verdict, inner_iterations) = self.iterate()?;
             let (cost, residuals) = self.measure();

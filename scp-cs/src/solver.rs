@@ -57,6 +57,12 @@ pub struct Admm {
     solver: Option<Solver>,
 }
 
+impl std::fmt::Debug for Admm {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.debug_struct("Admm").field("settings", &self.settings).finish_non_exhaustive()
+    }
+}
+
 impl Admm {
     /// A solver with these settings, and with a learned policy if one is given. Each [`Request`]
     /// overrides the tolerances.

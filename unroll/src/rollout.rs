@@ -36,6 +36,12 @@ pub struct Tape {
     recorded: usize,
 }
 
+impl std::fmt::Debug for Tape {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.debug_struct("Tape").field("recorded", &self.recorded).finish_non_exhaustive()
+    }
+}
+
 impl Default for Tape {
     fn default() -> Self {
         Self::on(Box::new(Cpu::default()))
@@ -44,11 +50,13 @@ impl Default for Tape {
 
 impl Tape {
     /// A tape whose steps `stepper` takes. The default is the CPU.
+    #[doc(hidden)]
     pub fn on(stepper: Box<dyn Stepper>) -> Self {
         Self { stepper, frames: Vec::new(), recorded: 0 }
     }
 
     /// Fails if the stepper's device has, which makes a rollout look as if it had diverged.
+    #[doc(hidden)]
     pub fn health(&self) -> Result<(), Error> {
         self.stepper.health()
     }

@@ -22,6 +22,7 @@ pub(crate) fn length(values: &[f64]) -> f64 {
 
 /// Trains any learnable policy, in the caller's rayon pool. The results depend on the seed, and
 /// not on the number of threads.
+#[derive(Debug)]
 #[non_exhaustive]
 pub struct Trainer {
     /// The linear solver and the scaling of the steps.

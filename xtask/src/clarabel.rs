@@ -127,7 +127,7 @@ mod tests {
     fn the_plain_solver_finds_clarabels_optimum_in_every_family() {
         let mut settings = Settings::default();
         (settings.eps_abs, settings.eps_rel, settings.max_iter) = (1e-7, 1e-7, 200_000);
-        for family in Family::ALL {
+        for family in Family::PAPER {
             for problem in family.generate(8, 5, 2).unwrap() {
                 let reference = solve(&problem, &Request::new(1e-8)).unwrap();
                 let ours = Solver::new(&problem, &settings).unwrap().solve().clone();

@@ -17,7 +17,7 @@ fn generate(out: &Path, arguments: &str) -> (i32, String) {
 
 #[test]
 fn the_files_hold_the_familys_instances_in_order() {
-    for family in Family::ALL {
+    for family in Family::PAPER {
         let folder = tempdir().unwrap();
         assert_eq!(generate(folder.path(), &format!("{family} --count 3 --size 5 --seed 7")).0, 0);
         let files = conic_io::problem_files(folder.path()).unwrap();

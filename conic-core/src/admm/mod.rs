@@ -50,6 +50,12 @@ pub(crate) fn scaling_passes(settings: &Settings, plan: &Plan) -> usize {
     if settings.scaling { plan.scaling_passes.min(MAX_SCALING_PASSES) } else { 0 }
 }
 
+impl std::fmt::Debug for Admm {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.debug_struct("Admm").field("problem", &self.problem).finish_non_exhaustive()
+    }
+}
+
 impl Admm {
     /// Checks and scales `problem` as a solver that follows `plan` would, without splitting it.
     pub fn new(problem: &Problem, settings: &Settings, plan: &Plan) -> Result<Self, Error> {

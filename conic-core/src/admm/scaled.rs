@@ -9,6 +9,7 @@ use crate::data::{Data, is_free};
 use crate::sparse::Sparse;
 
 /// The problem that the steps work on. A row without a bound has `b = 0` and no constraint.
+#[derive(Debug)]
 pub struct ScaledProblem {
     pub(crate) p: Sparse,
     pub(crate) q: Vec<f64>,

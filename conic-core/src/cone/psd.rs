@@ -98,7 +98,7 @@ fn project_all(
 }
 
 /// The eigendecompositions of one step, which its backward rule reuses.
-#[derive(Default)]
+#[derive(Debug, Default)]
 pub struct Spectra(Vec<Eigen>);
 
 pub(crate) struct Exact(Vec<(Range<usize>, usize, Projector)>);

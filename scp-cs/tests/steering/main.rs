@@ -11,8 +11,8 @@ use scp_cs::{
     Admm, DoubleIntegrator, Dynamics, Options, Outcome, Scenario, Status, Unicycle, diagonal, steer,
 };
 
-const MASS: DoubleIntegrator = DoubleIntegrator { dt: 0.25 };
-const UNICYCLE: Unicycle = Unicycle { dt: 0.2 };
+const MASS: DoubleIntegrator = DoubleIntegrator::new(0.25);
+const UNICYCLE: Unicycle = Unicycle::new(0.2);
 
 /// A point mass with correlated noise and no constraint but the goal.
 fn mass_scenario() -> Scenario {

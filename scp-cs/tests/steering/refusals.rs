@@ -33,7 +33,7 @@ fn each_bad_field_is_named() {
             s.covariance_bounds = vec![CovarianceBound::new(diagonal(&[1.0; 3]))];
             s.covariance_bounds[0].steps = Some(5..=11);
         }),
-        ("guess.states", |s, _| s.guess = Some(Trajectory { states: vec![], controls: vec![] })),
+        ("guess.states", |s, _| s.guess = Some(Trajectory::new(vec![], vec![]))),
         ("penalty", |_, o| o.penalty = f64::INFINITY),
         ("tolerance", |_, o| o.tolerance = f64::NAN),
     ];

@@ -58,7 +58,7 @@ fn a_goal_beyond_the_control_limits_is_not_reached() {
 #[test]
 fn limits_end_the_loop() {
     let mut options = Options::default();
-    options.max_iterations = 1;
+    options.max_iter = 1;
     let outcome = run(&UNICYCLE, &unicycle_scenario(), &options);
     assert_eq!((outcome.status, outcome.iterations.len()), (Status::IterationLimit, 1));
     options.time_limit = Some(Duration::ZERO);

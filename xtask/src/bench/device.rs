@@ -18,7 +18,7 @@ fn families(names: &[String]) -> Result<Vec<Family>> {
     let family = |name: &String| {
         name.parse().with_context(|| format!("the benchmark {name:?} does not run on a device"))
     };
-    if names.is_empty() { Ok(Family::ALL.into()) } else { names.iter().map(family).collect() }
+    if names.is_empty() { Ok(Family::PAPER.into()) } else { names.iter().map(family).collect() }
 }
 
 /// The cells of one side, and whether it solved everything.

@@ -60,7 +60,8 @@ fn all() -> Vec<Benchmark> {
 
 /// With the parts of a benchmark that can run alone.
 fn named() -> impl Iterator<Item = Benchmark> {
-    let families = Family::ALL.map(|family| (family.name(), speed::families::run as fn(&Job) -> _));
+    let families =
+        Family::PAPER.map(|family| (family.name(), speed::families::run as fn(&Job) -> _));
     all().into_iter().chain(families).chain(paper::parts())
 }
 

@@ -89,7 +89,7 @@ struct Overrides {
     inner_tolerance: Option<f64>,
     penalty: Option<f64>,
     trust_radius: Option<f64>,
-    max_iterations: Option<usize>,
+    max_iter: Option<usize>,
     time_limit: Option<f64>,
 }
 
@@ -142,7 +142,7 @@ impl File {
         scenario.state_constraints.extend(self.state_constraints.into_iter().map(Into::into));
         scenario.control_constraints.extend(self.control_constraints.into_iter().map(Into::into));
         scenario.guess =
-            self.guess.map(|Guess { states, controls }| Trajectory { states, controls });
+            self.guess.map(|Guess { states, controls }| Trajectory::new(states, controls));
         scenario.validate(&*dynamics)?;
         let plane = match self.plane.as_deref() {
             None => (nx > 1).then_some([0, 1]),
@@ -164,8 +164,8 @@ impl File {
         );
         let dt = self.dt.context("missing field `dt`");
         Ok(match self.model {
-            Model::Unicycle => Box::new(Unicycle { dt: dt? }),
-            Model::DoubleIntegrator => Box::new(DoubleIntegrator { dt: dt? }),
+            Model::Unicycle => Box::new(Unicycle::new(dt?)),
+            Model::DoubleIntegrator => Box::new(DoubleIntegrator::new(dt?)),
             Model::Linear => Box::new(Linear::new(
                 self.a.take().context("missing field `a`")?,
                 self.b.take().context("missing field `b`")?,
@@ -211,7 +211,7 @@ impl Overrides {
         options.inner_tolerance = self.inner_tolerance.unwrap_or(options.inner_tolerance);
         options.penalty = self.penalty.unwrap_or(options.penalty);
         options.trust_radius = self.trust_radius.unwrap_or(options.trust_radius);
-        options.max_iterations = self.max_iterations.unwrap_or(options.max_iterations);
+        options.max_iter = self.max_iter.unwrap_or(options.max_iter);
         let time_limit = self.time_limit.map(Duration::try_from_secs_f64).transpose();
         options.time_limit = time_limit.context("`time_limit` must be a time in seconds")?;
         options.validate()?;

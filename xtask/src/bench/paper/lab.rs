@@ -63,7 +63,7 @@ impl<'a> Lab<'a> {
     }
 
     pub fn families(&self) -> Vec<Family> {
-        self.job.paper.family.map_or(Family::ALL.into(), |family| vec![family])
+        self.job.paper.family.map_or(Family::PAPER.into(), |family| vec![family])
     }
 
     /// One measurement for each chosen family.

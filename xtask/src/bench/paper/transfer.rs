@@ -70,7 +70,7 @@ impl Row {
         let pair = [plain.clone(), Entrant::ours("learned", Some(small))];
         let sized = |(size, variables)| Ok(Sized { size, variables, runs: run(&pair, size)? });
         let mut entrants = vec![plain];
-        for source in Family::ALL {
+        for source in Family::PAPER {
             entrants
                 .push(Entrant::ours(source.name(), Some(crate::shipped::policy(source)?.policy())));
         }
@@ -159,7 +159,7 @@ impl Experiment for Transfer {
             let cells = row.policies[1..].iter().map(|runs| cell(&row.policies[0], runs));
             [row.family.clone()].into_iter().chain(cells).collect()
         });
-        let header = ["Problems"].into_iter().chain(Family::ALL.map(Family::name));
+        let header = ["Problems"].into_iter().chain(Family::PAPER.map(Family::name));
         vec![
             Block::Finding(finding),
             Block::Text(method),

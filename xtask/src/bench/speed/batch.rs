@@ -28,7 +28,7 @@ struct Comparison {
 
 pub fn run(job: &Job) -> Result<Exit> {
     let mut all = Vec::new();
-    for family in Family::ALL {
+    for family in Family::PAPER {
         let (problems, policy) =
             (instances(job, family, INSTANCES)?, shipped::policy(family)?.policy());
         let solve = |threads| {

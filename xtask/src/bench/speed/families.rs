@@ -63,7 +63,8 @@ pub fn run(job: &Job) -> Result<Exit> {
         return Ok(exit);
     }
     let (mut all, mut rows, mut all_right) = (Vec::new(), Vec::new(), true);
-    for family in Family::ALL.into_iter().filter(|family| [NAME, family.name()].contains(&job.name))
+    for family in
+        Family::PAPER.into_iter().filter(|family| [NAME, family.name()].contains(&job.name))
     {
         note(format_args!("{NAME}: solving {family}"));
         let measured = measure(family, &instances(job, family, INSTANCES)?)?;

@@ -24,7 +24,7 @@ struct Step {
 
 pub fn run(job: &Job) -> Result<Exit> {
     let (mut all, mut rows) = (Vec::new(), Vec::new());
-    for family in Family::ALL {
+    for family in Family::PAPER {
         note(format_args!("scaling: stepping {family}"));
         let mut steps: Vec<Step> = Vec::new();
         for growth in GROWTHS {
