@@ -86,7 +86,12 @@ impl Original {
     }
 
     /// Runs the plain solver on the original problem, and takes its point if it reaches a verdict.
-    fn solve_whole(&mut self, asked: &Settings, steps: usize, started: Instant) -> Status {
+    pub(super) fn solve_whole(
+        &mut self,
+        asked: &Settings,
+        steps: usize,
+        started: Instant,
+    ) -> Status {
         let max_iter = steps.min(asked.max_iter - self.solution.iterations);
         let settings = Settings { max_iter, ..asked.clone() };
         let Ok(mut engine) = self.problem().and_then(|whole| Engine::new(&whole, &settings, None))

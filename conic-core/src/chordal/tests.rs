@@ -295,3 +295,29 @@ fn warm_starts_and_limits_apply_to_the_original_problem() {
     solver.warm_start(&x, &s, &z).unwrap();
     assert_eq!(solver.solve().status, Status::Solved);
 }
+
+#[test]
+fn the_whole_blocks_replace_the_answer_only_with_a_verdict() {
+    let (problem, _) = sparse(0);
+    let settings = Settings { eps_abs: 1e-6, eps_rel: 1e-6, ..Settings::default() };
+    let (mut original, _) = Original::new(&problem, &settings, &None).unwrap().unwrap();
+    let started = std::time::Instant::now();
+    assert_eq!(original.solve_whole(&settings, 3, started), Status::IterationLimit);
+    assert!(original.solution.iterations == 3 && original.solution.x.iter().all(|&x| x == 0.0));
+    assert_eq!(original.solve_whole(&settings, usize::MAX, started), Status::Solved);
+    let whole = solver(&problem, false, 1e-6).solve().clone();
+    assert_eq!(
+        (&original.solution.x, original.solution.iterations),
+        (&whole.x, whole.iterations + 3)
+    );
+}
+
+#[test]
+fn a_stalled_solve_keeps_its_limit_and_its_best_point() {
+    let (problem, _) = sparse(0);
+    let mut solver = solver(&problem, true, 1e-30);
+    solver.set_limits(7000, None);
+    let solution = solver.solve();
+    assert_eq!((solution.status, solution.iterations), (Status::IterationLimit, 7000));
+    assert!(violation(&problem, &point(solution)) < 1e-6);
+}
