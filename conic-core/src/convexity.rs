@@ -61,7 +61,7 @@ impl Convexity {
         let Some(Shifted { values, factor }) = shifted else { return Ok(()) };
         values.clear();
         for (j, &d) in diagonal.iter().enumerate() {
-            values.extend(&p.column(j).1[..above_diagonal(&p.pattern, j).len()]);
+            values.extend(&p.column(j).1[..p.pattern.above_diagonal(j).len()]);
             values.push(d);
         }
         factor.refactor(values).map_or(Ok(()), |variable| Err(Error::NotConvex { variable }))
@@ -79,15 +79,10 @@ fn check_minors(p: &Sparse, diagonal: &[f64]) -> Result<(), Error> {
     outcome
 }
 
-pub(crate) fn above_diagonal(upper: &Pattern, column: usize) -> &[u32] {
-    let rows = upper.column(column);
-    rows.strip_suffix(&[column as u32]).unwrap_or(rows)
-}
-
 fn with_full_diagonal(upper: &Pattern) -> Pattern {
     let (mut starts, mut indices) = (vec![0], Vec::with_capacity(upper.len() + upper.columns()));
     for j in 0..upper.columns() {
-        indices.extend(above_diagonal(upper, j));
+        indices.extend(upper.above_diagonal(j));
         indices.push(j as u32);
         starts.push(indices.len() as u32);
     }

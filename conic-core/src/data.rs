@@ -7,6 +7,7 @@ use sprs::CsMat;
 
 use crate::cone::{Block, ConeKind, blocks_of};
 use crate::convexity::Convexity;
+use crate::error::check_length;
 use crate::problem::check_size;
 use crate::sparse::{Pattern, Sparse};
 use crate::vector::{norm_inf, vectorized};
@@ -119,10 +120,6 @@ fn has_pattern(pattern: &Pattern, given: &CsMat<f64>) -> bool {
         && given.rows() == pattern.rows()
         && equal(pattern.starts(), &given.proper_indptr())
         && equal(pattern.indices(), given.indices())
-}
-
-pub(crate) fn check_length(what: &'static str, found: usize, expected: usize) -> Result<(), Error> {
-    if found == expected { Ok(()) } else { Err(Error::Size { what, found, expected }) }
 }
 
 pub(crate) fn check_finite(name: &str, values: &[f64]) -> Result<(), Error> {

@@ -108,3 +108,7 @@ pub enum Error {
         allowed: &'static str,
     },
 }
+
+pub(crate) fn check_length(what: &'static str, found: usize, expected: usize) -> Result<(), Error> {
+    if found == expected { Ok(()) } else { Err(Error::Size { what, found, expected }) }
+}

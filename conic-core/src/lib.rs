@@ -11,12 +11,14 @@ mod engine;
 mod error;
 mod linear;
 mod measure;
+mod plan;
 pub mod policy;
 mod problem;
 mod settings;
 mod solution;
 mod solver;
 mod sparse;
+mod stepper;
 mod threads;
 mod vector;
 

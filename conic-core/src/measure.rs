@@ -1,7 +1,8 @@
 //! The stopping test, and its terms on scaled and on original data.
 
 use crate::admm::{ScaledProblem, State};
-use crate::data::{Data, check_length, is_free};
+use crate::data::{Data, is_free};
+use crate::error::check_length;
 use crate::vector::{Peak, dot, norm_inf, peak, sum, vectorized};
 use crate::{Error, Problem, Residuals, Settings};
 

@@ -69,6 +69,12 @@ impl Pattern {
         &self.indices[self.span(column)]
     }
 
+    /// A column of an upper triangle, without its diagonal entry.
+    pub(crate) fn above_diagonal(&self, column: usize) -> &[u32] {
+        let rows = self.column(column);
+        rows.strip_suffix(&[column as u32]).unwrap_or(rows)
+    }
+
     /// Calls `visit(position, row, column)` for each entry, in storage order.
     #[inline(always)]
     pub(crate) fn for_each(&self, mut visit: impl FnMut(usize, usize, usize)) {

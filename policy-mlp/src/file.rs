@@ -42,14 +42,6 @@ impl From<serde_json::Error> for Error {
     }
 }
 
-pub(crate) fn check_count(found: usize, expected: usize) -> Result<(), String> {
-    if found == expected {
-        Ok(())
-    } else {
-        Err(format!("there are {found} weights, but should be {expected}"))
-    }
-}
-
 /// How a policy was trained. The solver does not read it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]

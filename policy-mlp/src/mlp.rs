@@ -5,6 +5,14 @@
 use rand_distr::{Distribution, StandardNormal};
 use rand_pcg::Pcg64;
 
+pub(crate) fn check_count(found: usize, expected: usize) -> Result<(), String> {
+    if found == expected {
+        Ok(())
+    } else {
+        Err(format!("there are {found} weights, but should be {expected}"))
+    }
+}
+
 /// Runs `kernel` with the widest vector instructions that the processor has.
 #[inline(always)]
 pub(crate) fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {

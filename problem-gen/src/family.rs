@@ -1,13 +1,12 @@
-//! The list of families, and their random streams.
+//! The list of families.
 
 use std::fmt;
 use std::str::FromStr;
 
 use conic_core::Problem;
-use rand::{RngExt, SeedableRng};
-use rand_pcg::Pcg64;
 use rayon::prelude::*;
 
+use crate::random::stream;
 use crate::{Error, control, semidefinite, steering};
 
 /// A distribution of conic problems.
@@ -92,13 +91,6 @@ impl Family {
         let fits = (min..=max).contains(&size);
         if fits { Ok(()) } else { Err(Error::Size { family: self, size, min, max }) }
     }
-}
-
-/// A random stream for this purpose, seed and index alone.
-pub(crate) fn stream(purpose: &str, seed: u64, index: usize) -> Pcg64 {
-    let scramble = |word: u64| Pcg64::seed_from_u64(word).random::<u64>();
-    let words = purpose.bytes().map(u64::from).chain([seed, index as u64]);
-    Pcg64::seed_from_u64(words.fold(0, |key, word| scramble(key ^ word)))
 }
 
 impl fmt::Display for Family {

@@ -3,6 +3,7 @@
 mod control;
 mod family;
 mod model;
+mod random;
 mod semidefinite;
 mod steering;
 

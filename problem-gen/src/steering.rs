@@ -8,7 +8,7 @@ use rand_pcg::Pcg64;
 use scp_cs::{Admm, DoubleIntegrator, Options, Scenario, Unicycle, diagonal, steer, subproblem};
 
 use crate::Error;
-use crate::family::stream;
+use crate::random::stream;
 
 const DT: f64 = 0.1;
 

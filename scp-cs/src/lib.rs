@@ -14,6 +14,7 @@ mod scp;
 mod solver;
 mod spread;
 mod subproblem;
+mod trajectory;
 mod trust_region;
 mod validate;
 
@@ -24,7 +25,8 @@ pub use matrix::{Matrix, diagonal};
 pub use models::{DoubleIntegrator, Linear, Unicycle};
 pub use options::Options;
 pub use outcome::{Iteration, Outcome, Residuals, Status};
-pub use scenario::{ChanceConstraint, CovarianceBound, Scenario, Trajectory};
+pub use scenario::{ChanceConstraint, CovarianceBound, Scenario};
 pub use scp::steer;
 pub use solver::{Admm, Answer, Request, SubproblemSolver};
 pub use subproblem::subproblem;
+pub use trajectory::Trajectory;

@@ -3,24 +3,7 @@
 use std::ops::RangeInclusive;
 
 use crate::matrix::{difference, quadratic};
-use crate::{Dynamics, Matrix, diagonal};
-
-/// States at steps `0..=N`, and the controls at steps `0..N` between them.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Trajectory {
-    /// One state for each step, the last included.
-    pub states: Vec<Vec<f64>>,
-    /// One control for each step but the last.
-    pub controls: Vec<Vec<f64>>,
-}
-
-impl Trajectory {
-    /// Pairs states with the controls between them.
-    pub fn new(states: Vec<Vec<f64>>, controls: Vec<Vec<f64>>) -> Self {
-        Self { states, controls }
-    }
-}
+use crate::{Dynamics, Matrix, Trajectory, diagonal};
 
 /// At each of its steps, `normal · v ≤ bound` fails with probability `risk` at most.
 #[derive(Clone, Debug, PartialEq)]

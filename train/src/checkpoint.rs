@@ -5,7 +5,7 @@ use conic_unroll::{Adam, Trainer};
 use policy_mlp::Model;
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Options};
+use crate::Error;
 
 const FORMAT: &str = "conic-unfold-checkpoint";
 const VERSION: u64 = 1;
@@ -68,10 +68,9 @@ pub struct Checkpoint {
 }
 
 impl Checkpoint {
-    /// The checkpoint that `options` resumes from, or an empty one.
-    pub(crate) fn open(problems: &[Problem], options: &Options) -> Result<Self, Error> {
-        let fingerprint = fingerprint(problems, options);
-        match &options.resume {
+    /// The checkpoint to resume from if it belongs to this run, or else an empty one.
+    pub(crate) fn open(resume: Option<&Self>, fingerprint: String) -> Result<Self, Error> {
+        match resume {
             Some(checkpoint) if checkpoint.fingerprint == fingerprint => Ok(checkpoint.clone()),
             Some(_) => Err(Error::Checkpoint("it was made with other examples or options".into())),
             None => Ok(Self {
@@ -107,19 +106,4 @@ impl Checkpoint {
         }
         serde_json::from_value(value).map_err(damaged)
     }
-}
-
-/// FNV-1a over the options and the stored values. It is written out here because the standard
-/// library's hashes may change between releases.
-fn fingerprint(problems: &[Problem], options: &Options) -> String {
-    let values = problems
-        .iter()
-        .flat_map(|problem| [problem.p.data(), &problem.q, problem.a.data(), &problem.b]);
-    let words =
-        values.flatten().chain([&options.eps, &options.effort]).map(|value| value.to_bits());
-    let words = words.chain([options.seed]).chain(options.recipe.name().bytes().map(u64::from));
-    let hash = words.fold(0xcbf2_9ce4_8422_2325_u64, |hash, word| {
-        (hash.rotate_left(5) ^ word).wrapping_mul(0x100_0000_01b3)
-    });
-    format!("{hash:016x}")
 }

@@ -4,12 +4,22 @@ use conic_core::{Problem, Status, solve_batch};
 
 use crate::options::Halt;
 use crate::score::Score;
-use crate::{Error, Options, Skipped};
+use crate::{Error, Options};
 
 /// The most steps that the plain solver gets for an example.
 pub(crate) const MAX_STEPS: usize = 20_000;
 /// One example in this many is kept for validation, and one for the final test.
 const HELD_OUT: usize = 7;
+
+/// An example that was left out.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Skipped {
+    /// Its position among the problems.
+    pub index: usize,
+    /// Why.
+    pub reason: String,
+}
 
 #[derive(Default)]
 pub(crate) struct Set {

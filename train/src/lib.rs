@@ -15,8 +15,9 @@ mod start;
 use conic_core::Problem;
 
 pub use checkpoint::Checkpoint;
+pub use examples::Skipped;
 pub use options::{Options, Recipe};
-pub use report::{Measured, Skipped, Trained};
+pub use report::{Measured, Trained};
 
 /// Why training could not be done.
 #[derive(Debug, thiserror::Error)]

@@ -7,20 +7,10 @@ use conic_core::{Policy, Problem, Solver, Status};
 use policy_mlp::{Model, PolicyFile};
 
 use crate::examples::MAX_STEPS;
-use crate::{Checkpoint, Error, Options};
+use crate::{Checkpoint, Error, Options, Skipped};
 
 /// Each time is the least of this many solves.
 const REPEATS: usize = 3;
-
-/// An example that was left out.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Skipped {
-    /// Its position among the problems.
-    pub index: usize,
-    /// Why.
-    pub reason: String,
-}
 
 /// One solver's results on the test examples.
 #[derive(Clone, Debug, PartialEq)]

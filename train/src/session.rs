@@ -41,7 +41,7 @@ pub(crate) fn run(
     options: &Options,
     progress: &mut dyn FnMut(&str),
 ) -> Result<Trained, Error> {
-    let state = Checkpoint::open(problems, options)?;
+    let state = Checkpoint::open(options.resume.as_ref(), fingerprint(problems, options))?;
     progress(&format!("solving {} examples with the plain solver", problems.len()));
     let examples = finished(Examples::new(problems, options))?;
     let (screened, examples) = (examples.is_some(), examples.unwrap_or_default());
@@ -103,4 +103,19 @@ pub(crate) fn run(
         skipped: examples.skipped,
         checkpoint: (!complete).then_some(state),
     })
+}
+
+/// FNV-1a over the options and the stored values. It is written out here because the standard
+/// library's hashes may change between releases.
+fn fingerprint(problems: &[Problem], options: &Options) -> String {
+    let values = problems
+        .iter()
+        .flat_map(|problem| [problem.p.data(), &problem.q, problem.a.data(), &problem.b]);
+    let words =
+        values.flatten().chain([&options.eps, &options.effort]).map(|value| value.to_bits());
+    let words = words.chain([options.seed]).chain(options.recipe.name().bytes().map(u64::from));
+    let hash = words.fold(0xcbf2_9ce4_8422_2325_u64, |hash, word| {
+        (hash.rotate_left(5) ^ word).wrapping_mul(0x100_0000_01b3)
+    });
+    format!("{hash:016x}")
 }

@@ -41,7 +41,7 @@ impl Adam {
 
     /// Moves `weights` against `gradient`. A gradient that is not finite moves nothing.
     pub fn update(&mut self, weights: &mut [f64], gradient: &[f64]) {
-        let (rate, length) = (self.rate(), crate::trainer::length(gradient));
+        let (rate, length) = (self.rate(), length(gradient));
         self.done = self.done.saturating_add(1);
         if !length.is_finite() {
             return;
@@ -58,4 +58,8 @@ impl Adam {
             *weight -= rate * (*mean / filled[0]) / ((*square / filled[1]).sqrt() + EPSILON);
         }
     }
+}
+
+pub(crate) fn length(values: &[f64]) -> f64 {
+    values.iter().map(|value| value * value).sum::<f64>().sqrt()
 }

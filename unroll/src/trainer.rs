@@ -11,14 +11,11 @@ use rand::seq::SliceRandom;
 use rand_pcg::Pcg64;
 use rayon::prelude::*;
 
+use crate::adam::length;
 use crate::{Adam, Loss, Outcome, Tape};
 
 /// The tolerance of CG where it stands in for a factorization.
 const NEARLY_EXACT: f64 = 1e-8;
-
-pub(crate) fn length(values: &[f64]) -> f64 {
-    values.iter().map(|value| value * value).sum::<f64>().sqrt()
-}
 
 /// Trains any learnable policy, in the caller's rayon pool. The results depend on the seed, and
 /// not on the number of threads.

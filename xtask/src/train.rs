@@ -27,7 +27,8 @@ enum RecipeName {
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// Train on a built-in family [default: mpc]
+    /// Train on a built-in family: lyapunov, maxcut, lovasz, kalman, mpc, double-integrator or
+    /// unicycle [default: mpc]
     #[arg(long, value_name = "NAME")]
     family: Option<Family>,
     /// Train on the problem files in a folder
@@ -63,7 +64,7 @@ pub struct Arguments {
     /// Where the steps are taken
     #[arg(long, value_name = "NAME", default_value = "cpu")]
     device: crate::device::Device,
-    /// The most threads [default: one for each core]
+    /// The most threads to use [default: one per core]
     #[arg(long, value_name = "T", value_parser = flags::count)]
     threads: Option<usize>,
 }

@@ -23,7 +23,7 @@ use crate::cone::Exact;
 pub use crate::cone::{Block, ConeKind, Spectra};
 use crate::data::Data;
 use crate::linear::LinearSystem;
-use crate::policy::Plan;
+use crate::plan::Plan;
 use crate::vector::add_scaled;
 use crate::{Error, Problem, Settings};
 

@@ -1,6 +1,5 @@
 //! Ruiz equilibration of `[P Aᵀ; A 0]`, with one factor for all rows of a cone.
 
-use super::ScaledProblem;
 use crate::data::Data;
 use crate::vector::{norm_inf, weighted_norm};
 
@@ -26,20 +25,19 @@ fn rescale(factors: &mut [f64], norms: &[f64]) -> bool {
     moved
 }
 
-/// Sets `d`, `e` and `c`, and overwrites the weights.
-pub(super) fn equilibrate(scaled: &mut ScaledProblem, data: &Data, passes: usize) {
-    let ScaledProblem {
-        d,
-        e,
-        c,
-        passes_done: done,
-        row_weights: rows,
-        column_weights: columns,
-        ..
-    } = scaled;
+/// Writes the factors `d` and `e`, with scratch of the same lengths. Returns the factor `c` of the
+/// cost, and the passes made.
+pub(super) fn equilibrate(
+    [d, e]: [&mut [f64]; 2],
+    [columns, rows]: [&mut [f64]; 2],
+    data: &Data,
+    passes: usize,
+) -> (f64, usize) {
     d.fill(1.0);
     e.fill(1.0);
-    *c = 1.0;
+    if passes == 0 {
+        return (1.0, 0);
+    }
     let norms_of_p = |columns: &mut [f64], d: &[f64]| {
         columns.fill(0.0);
         data.p.for_each(|i, j, value| {
@@ -48,9 +46,9 @@ pub(super) fn equilibrate(scaled: &mut ScaledProblem, data: &Data, passes: usize
             raise(&mut columns[j], size);
         });
     };
-    *done = 0;
-    while *done < passes {
-        *done += 1;
+    let mut done = 0;
+    while done < passes {
+        done += 1;
         norms_of_p(columns, d);
         rows.fill(0.0);
         data.a.for_each(|i, j, value| {
@@ -67,10 +65,8 @@ pub(super) fn equilibrate(scaled: &mut ScaledProblem, data: &Data, passes: usize
             break;
         }
     }
-    if passes > 0 {
-        norms_of_p(columns, d);
-        let mean = columns.iter().sum::<f64>() / columns.len().max(1) as f64;
-        let size = mean.max(weighted_norm(&data.q, d));
-        *c = if size > 0.0 { size.recip().clamp(1e-8, 1e8) } else { 1.0 };
-    }
+    norms_of_p(columns, d);
+    let mean = columns.iter().sum::<f64>() / columns.len().max(1) as f64;
+    let size = mean.max(weighted_norm(&data.q, d));
+    (if size > 0.0 { size.recip().clamp(1e-8, 1e8) } else { 1.0 }, done)
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use sprs::CsMatViewI;
 
-use super::{Block, ConeKind, Iterate, ruiz};
+use super::{Block, ConeKind, ruiz};
 use crate::data::{Data, is_free};
 use crate::sparse::Sparse;
 
@@ -48,7 +48,9 @@ impl ScaledProblem {
 
     /// Chooses a new scaling for `data`, whose patterns are unchanged.
     pub(crate) fn equilibrate(&mut self, data: &Data, passes: usize) {
-        ruiz::equilibrate(self, data, passes);
+        let Self { d, e, column_weights, row_weights, .. } = self;
+        (self.c, self.passes_done) =
+            ruiz::equilibrate([d, e], [column_weights, row_weights], data, passes);
         self.load_matrices(data);
         self.load_vectors(data);
     }
@@ -115,25 +117,5 @@ impl ScaledProblem {
     /// The factor that brings the objective to the user's units.
     pub fn cost_weight(&self) -> f64 {
         self.c.recip()
-    }
-
-    /// Writes a point that is given in the user's units into `out`.
-    pub(crate) fn scale(&self, out: &mut Iterate, x: &[f64], s: &[f64], z: &[f64]) {
-        out.x.iter_mut().zip(x.iter().zip(&self.d)).for_each(|(out, (x, d))| *out = x / d);
-        out.s.iter_mut().zip(s.iter().zip(&self.e)).for_each(|(out, (s, e))| *out = s * e);
-        let weighted = z.iter().zip(&self.row_weights);
-        out.y.iter_mut().zip(weighted).for_each(|(out, (z, weight))| *out = -self.c * z * weight);
-    }
-
-    /// Writes `point` in the user's units.
-    pub(crate) fn unscale(&self, point: &Iterate, x: &mut [f64], s: &mut [f64], z: &mut [f64]) {
-        let cost = self.cost_weight();
-        x.iter_mut().zip(point.x.iter().zip(&self.d)).for_each(|(out, (x, d))| *out = x * d);
-        s.iter_mut()
-            .zip(point.s.iter().zip(&self.row_weights))
-            .for_each(|(out, (s, w))| *out = s * w);
-        z.iter_mut()
-            .zip(point.y.iter().zip(&self.e))
-            .for_each(|(out, (y, e))| *out = 0.0 - cost * y * e);
     }
 }

@@ -13,7 +13,7 @@ use std::ops::Range;
 
 pub use self::psd::Spectra;
 pub(crate) use self::psd::{Exact, Trackers};
-use crate::data::check_length;
+use crate::error::check_length;
 use crate::{Cone, Error};
 
 /// The kind of a [`Block`].

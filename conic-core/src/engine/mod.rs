@@ -20,12 +20,12 @@ use self::balance::Balance;
 use self::record::{Origin, Record};
 use self::start::Left;
 use crate::admm::{Admm, Iterate, State, Theta, scaling_passes};
-use crate::backend::Stepper;
 use crate::cone::Trackers;
 use crate::data::{Change, Data, check_finite, is_same};
 use crate::measure::check_point;
 use crate::policy::{Plan, Policy};
 use crate::sparse::Sparse;
+use crate::stepper::Stepper;
 use crate::{Error, Problem, Settings, Solution};
 
 /// The largest error of a certificate whose cost is −1, on the original data.

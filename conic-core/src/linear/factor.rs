@@ -1,12 +1,11 @@
 //! The sparse `L D Lᵀ` factorization of a quasi-definite matrix, with a fill-reducing order.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
 
 use super::cost::Cost;
 use super::simplicial::{Simplicial, Tree};
-use super::supernodal::Supernodal;
+use super::supernodal::{Supernodal, symbolic};
 use crate::Error;
 use crate::sparse::Pattern;
 
@@ -80,11 +79,6 @@ impl Analysis {
             solve: 1.2 * entries + 2.0 * n,
         }
     }
-}
-
-pub(super) fn symbolic(pattern: &Pattern) -> SymbolicSparseColMatRef<'_, u32> {
-    let (n, starts) = (pattern.columns(), pattern.starts());
-    SymbolicSparseColMatRef::new_unsorted_checked(n, n, starts, None, pattern.indices())
 }
 
 pub(crate) struct Factor {

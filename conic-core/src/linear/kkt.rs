@@ -3,7 +3,6 @@
 use super::factor::{Analysis, Factor};
 use super::normal::{Rows, Terms};
 use crate::Error;
-use crate::convexity::above_diagonal;
 use crate::sparse::Pattern;
 
 pub(super) struct Kkt {
@@ -20,7 +19,7 @@ impl Kkt {
         let (mut starts, mut indices) =
             (vec![0], Vec::with_capacity(p.len() + transpose.len() + size));
         for j in 0..size {
-            indices.extend(if j < n { above_diagonal(p, j) } else { transpose.column(j - n) });
+            indices.extend(if j < n { p.above_diagonal(j) } else { transpose.column(j - n) });
             indices.push(j as u32);
             starts.push(indices.len() as u32);
         }
@@ -36,7 +35,7 @@ impl Kkt {
     pub(super) fn refactor(&mut self, rows: &Rows, terms: &Terms) {
         self.values.clear();
         for j in 0..terms.p.pattern.columns() {
-            let count = above_diagonal(&terms.p.pattern, j).len();
+            let count = terms.p.pattern.above_diagonal(j).len();
             let (above, diagonal) = terms.p.column(j).1.split_at(count);
             self.values.extend(above);
             self.values.push(terms.sigma + diagonal.first().unwrap_or(&0.0));

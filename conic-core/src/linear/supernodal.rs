@@ -4,17 +4,22 @@ use std::ops::Range;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::{LdltError, LdltRegularization};
-use faer::sparse::SparseColMatRef;
 use faer::sparse::linalg::SupernodalThreshold;
 use faer::sparse::linalg::cholesky::{
     CholeskySymbolicParams, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
     factorize_symbolic_cholesky,
 };
+use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Par, Side};
 
-use super::factor::symbolic;
 use crate::sparse::{Pattern, gather, scatter};
 use crate::vector::{add_scaled, dot, vectorized};
+
+/// A square pattern as faer sees it.
+pub(super) fn symbolic(pattern: &Pattern) -> SymbolicSparseColMatRef<'_, u32> {
+    let (n, starts) = (pattern.columns(), pattern.starts());
+    SymbolicSparseColMatRef::new_unsorted_checked(n, n, starts, None, pattern.indices())
+}
 
 pub(super) struct Supernodal {
     structure: SymbolicCholesky<u32>,

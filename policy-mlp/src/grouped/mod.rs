@@ -80,7 +80,7 @@ impl GroupedPolicy {
                 self.period, self.steps
             ));
         }
-        crate::file::check_count(self.weights.len(), self.expected_weights())
+        crate::mlp::check_count(self.weights.len(), self.expected_weights())
     }
 
     fn offsets(&self, step: usize, group: usize) -> usize {

@@ -74,7 +74,7 @@ impl PaperPolicy {
     }
 
     pub(crate) fn check(&self) -> Result<(), String> {
-        crate::file::check_count(
+        crate::mlp::check_count(
             self.weights.len(),
             START + usize::from(self.warm_start) * start::WEIGHTS,
         )

@@ -15,8 +15,16 @@ use problem_gen::Family;
 use crate::exit::Exit;
 use crate::generate::make_folder;
 
+const HELP: &str = "\
+Benchmarks:
+  families  The plain and the learned solver on each family, cold and solving again
+  batch     One thread against two
+  scaling   The time of a step as problems grow
+  scp       Whole steering runs
+  paper     The paper's tables and figures, as an HTML page in --out";
+
 #[derive(clap::Args)]
-#[command(after_help = format!("Benchmarks: {}", names()))]
+#[command(after_help = format!("{HELP}\n\nEvery name, with the parts that run alone: {}", names()))]
 pub struct Arguments {
     /// The benchmarks to run [default: all]
     #[arg(value_name = "NAME")]
@@ -30,11 +38,11 @@ pub struct Arguments {
     /// Chooses the instances or scenarios
     #[arg(long, value_name = "S", default_value_t = 0)]
     seed: u32,
-    #[command(flatten)]
-    paper: paper::Flags,
     /// Where the steps are taken
     #[arg(long, value_name = "NAME", default_value = "cpu")]
     device: crate::device::Device,
+    #[command(flatten)]
+    paper: paper::Flags,
 }
 
 /// One benchmark's run.
