@@ -103,7 +103,7 @@ impl Session<'_> {
             self.state.runs.push(Run::new(policy, Adam::new(RATES, 1.0, updates)));
         }
         let line = format!(
-            "constants: {} steps, gain {:.2}",
+            "constants: steps {}, gain {:.2}",
             score.quantile(0.5),
             self.gain(score.cost())
         );
@@ -142,7 +142,7 @@ impl Session<'_> {
             self.state.runs[index].validated = end;
             let gain = self.gain(cost);
             (self.progress)(&format!(
-                "network {}, update {end} of {updates}: {steps} steps, gain {gain:.2}",
+                "network {}, update {end} of {updates}: steps {steps}, gain {gain:.2}",
                 index + 1
             ));
         }

@@ -117,6 +117,7 @@ fn bad_input_is_named_and_gets_exit_code_2() {
         ("concave.json", "concave.json: P is not positive semidefinite"),
         ("\u{1b}[2J.json", "\u{fffd}[2J.json"),
         ("plan.mps --policy cut.mps", "cut.mps"),
+        ("plan.mps --policy mcp", "no file, and there is no family \"mcp\"; choose from"),
         ("plan.mps --eps -1", "--eps"),
         ("plan.mps --eps nan", "--eps"),
         ("plan.mps --max-iter 1.5", "--max-iter"),

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use conic_core::{LinearSolver, Policy, Settings, Solver};
 
 use crate::exit::{self, Exit};
@@ -101,9 +101,12 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
 }
 
 fn load_policy(path: &Path) -> Result<Arc<dyn Policy>> {
-    let family = path.to_str().and_then(|name| name.parse().ok()).filter(|_| !path.is_file());
-    let file =
-        family.map_or_else(|| Ok(policy_mlp::PolicyFile::load(path)?), crate::shipped::policy)?;
+    let is_name = !path.is_file() && path.extension().is_none();
+    let file = match path.to_str().filter(|_| is_name).map(str::parse) {
+        Some(Ok(family)) => crate::shipped::policy(family)?,
+        Some(Err(unknown)) if !path.exists() => bail!("--policy names no file, and {unknown}"),
+        _ => policy_mlp::PolicyFile::load(path)?,
+    };
     Ok(file.policy())
 }
 
