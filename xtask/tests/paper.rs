@@ -43,6 +43,8 @@ fn experiments_share_their_policies_and_resume_only_with_the_same_flags() {
     assert!(first.contains("<svg"));
     assert!(!run("ablation", "--count 2").contains("ablation: mpc"));
     assert_eq!(fs::read_to_string(folder.path().join("ablation.html")).unwrap(), first);
+    fs::write(folder.path().join("parts/ablation.json"), "{").unwrap();
+    assert!(run("ablation", "--count 2").contains("making parts/ablation.json again: EOF"));
 
     run("table1", "--count 1");
     assert!(!run("table1 traces transfer", "--count 2").contains("training mpc-paper"));

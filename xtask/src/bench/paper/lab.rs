@@ -23,7 +23,7 @@ pub struct Lab<'a> {
     pub(super) job: &'a Job<'a>,
     started: Instant,
     folder: Option<PathBuf>,
-    parts: RefCell<HashMap<String, String>>,
+    parts: RefCell<HashMap<String, Vec<u8>>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -84,16 +84,19 @@ impl<'a> Lab<'a> {
     ) -> Result<T> {
         let made_by = format!("{recipe}, version {}", env!("CARGO_PKG_VERSION"));
         let file = self.folder.as_ref().map(|folder| folder.join(format!("{name}.json")));
-        let earlier = || fs::read_to_string(file.as_ref().filter(|_| self.job.paper.resume)?).ok();
-        let text = self.parts.borrow().get(name).cloned().or_else(earlier);
-        let part = text.and_then(|text| serde_json::from_str::<Part<T>>(&text).ok());
+        let earlier = || fs::read(file.as_ref().filter(|_| self.job.paper.resume)?).ok();
+        let bytes = self.parts.borrow().get(name).cloned().or_else(earlier);
+        let part = bytes.and_then(|bytes| {
+            let warn = |cause| note(format_args!("making parts/{name}.json again: {cause}"));
+            serde_json::from_slice::<Part<T>>(&bytes).map_err(warn).ok()
+        });
         if let Some(part) = part.filter(|part| part.made_by == made_by) {
             return Ok(part.data);
         }
         let part = Part { made_by, data: make()? };
         let text = serde_json::to_string(&part)?;
         file.map(|file| conic_io::write_atomically(file, &text)).transpose()?;
-        self.parts.borrow_mut().insert(name.into(), text);
+        self.parts.borrow_mut().insert(name.into(), text.into());
         Ok(part.data)
     }
 }
