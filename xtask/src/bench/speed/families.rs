@@ -1,6 +1,6 @@
 //! `bench families`, and each family by its name: plain against learned, cold and solving again.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use conic_core::{Problem, Solution, Solver, Status};
 use problem_gen::Family;
 use rand::{RngExt, SeedableRng};
@@ -16,8 +16,10 @@ use crate::shipped;
 pub const NAME: &str = "families";
 const INSTANCES: usize = 100;
 const EPS: f64 = 1e-3;
-/// How far the objectives of two solvers may differ, relative to one plus their size.
+/// How far an objective may be from the optimum, relative to one plus its size.
 const AGREEMENT: f64 = 0.01;
+/// The tolerance of the untimed solve that finds the optimum.
+const OPTIMUM_EPS: f64 = 1e-5;
 /// The relative change of each entry of `q` and `b` before a problem is solved again.
 const DRIFT: f64 = 0.01;
 /// Clarabel takes up to seconds for each instance.
@@ -39,23 +41,36 @@ struct Solve {
     iterations: usize,
     seconds: f64,
     objective: f64,
+    optimum: f64,
     optimal: bool,
 }
 
 impl Solve {
-    fn checked(problem: &Problem, found: &Solution) -> Self {
+    fn checked(problem: &Problem, found: &Solution, optimum: f64) -> Self {
         Self {
             iterations: found.iterations,
             seconds: found.setup_seconds + found.solve_seconds,
             objective: found.objective,
+            optimum,
             optimal: found.status == Status::Solved
                 && is_optimal(problem, [&found.x, &found.s, &found.z], EPS),
         }
     }
 
-    fn agrees_with(&self, other: &Self) -> bool {
-        (self.objective - other.objective).abs() <= AGREEMENT * (1.0 + other.objective.abs())
+    fn is_right(&self) -> bool {
+        self.optimal
+            && (self.objective - self.optimum).abs() <= AGREEMENT * (1.0 + self.optimum.abs())
     }
+}
+
+/// Two answers at `EPS` can err in opposite directions, so neither can judge the other.
+fn optimum(problem: &Problem) -> Result<f64> {
+    let mut settings = on_threads(1);
+    (settings.eps_abs, settings.eps_rel) = (OPTIMUM_EPS, OPTIMUM_EPS);
+    let mut solver = Solver::new(problem, &settings)?;
+    let found = solver.solve();
+    ensure!(found.status == Status::Solved, "an instance was not solved to {OPTIMUM_EPS:e}");
+    Ok(found.objective)
 }
 
 pub fn run(job: &Job) -> Result<Exit> {
@@ -69,10 +84,7 @@ pub fn run(job: &Job) -> Result<Exit> {
         note(format_args!("{NAME}: solving {family}"));
         let measured = measure(family, &instances(job, family, INSTANCES)?)?;
         for series in &measured {
-            let same_start = |other: &&Series| other.start == series.start;
-            let plain = measured.iter().find(same_start).unwrap_or(series);
-            let pairs = series.solves.iter().zip(&plain.solves);
-            let right = pairs.filter(|(own, plain)| own.optimal && own.agrees_with(plain)).count();
+            let right = series.solves.iter().filter(|solve| solve.is_right()).count();
             // Clarabel has a stopping test of its own, so its misses are shown and are no fault.
             all_right &= right == series.solves.len() || series.solver == "clarabel";
             rows.push(series.row(right));
@@ -100,7 +112,7 @@ pub fn run(job: &Job) -> Result<Exit> {
         "Medians and 99th percentiles on one thread at a tolerance of {EPS:e}, with setup or update \
          included.\n\"Again\" follows the cold solve after a random change of {}% in each entry of q and \
          b.\nAn answer is right if residuals, gap and cones hold, and its objective is within {}% of \
-         the plain solver's.\n\"Policy\" is the part of the time that is spent inside the policy.\nClarabel factors with QDLDL here; its feature `faer-sparse` is much \
+         that of a solve to {OPTIMUM_EPS:e}.\n\"Policy\" is the part of the time that is spent inside the policy.\nClarabel factors with QDLDL here; its feature `faer-sparse` is much \
          faster on dense SDPs.\n\n{}",
         100.0 * DRIFT,
         100.0 * AGREEMENT,
@@ -128,22 +140,24 @@ fn measure(family: Family, problems: &[Problem]) -> Result<Vec<Series>> {
         for entry in changed.q.iter_mut().chain(&mut changed.b) {
             *entry *= 1.0 + DRIFT * rng.sample::<f64, _>(StandardNormal);
         }
+        let optima = [optimum(problem)?, optimum(&changed)?];
         for ([cold, again], policy) in ours.iter_mut().zip([None, Some(policy.clone())]) {
             let mut solver = match policy {
                 Some(policy) => Solver::with_policy(problem, &settings, policy)?,
                 None => Solver::new(problem, &settings)?,
             };
-            cold.solves.push(Solve::checked(problem, solver.solve()));
+            cold.solves.push(Solve::checked(problem, solver.solve(), optima[0]));
             solver.update_q(&changed.q)?;
             solver.update_b(&changed.b)?;
-            again.solves.push(Solve::checked(&changed, solver.solve()));
+            again.solves.push(Solve::checked(&changed, solver.solve(), optima[1]));
         }
         ours[1][0].policy_shares.push(super::share::of(&policy, problem, &settings)?);
     }
     let reference = problems
         .iter()
+        .zip(&ours[0][0].solves)
         .take(CLARABEL_INSTANCES)
-        .filter_map(|problem| clarabel(problem).transpose());
+        .filter_map(|(problem, plain)| clarabel(problem, plain.optimum).transpose());
     let reference = series("clarabel", "cold", reference.collect::<Result<_>>()?);
     Ok(ours
         .into_iter()
@@ -154,16 +168,16 @@ fn measure(family: Family, problems: &[Problem]) -> Result<Vec<Series>> {
 }
 
 #[cfg(feature = "clarabel")]
-fn clarabel(problem: &Problem) -> Result<Option<Solve>> {
+fn clarabel(problem: &Problem, optimum: f64) -> Result<Option<Solve>> {
     let found = crate::clarabel::solve(problem, &scp_cs::Request::new(EPS))?;
     let optimal =
         found.status == Status::Solved && is_optimal(problem, [&found.x, &found.s, &found.z], EPS);
     let crate::clarabel::Reference { iterations, seconds, objective, .. } = found;
-    Ok(Some(Solve { iterations, seconds, objective, optimal }))
+    Ok(Some(Solve { iterations, seconds, objective, optimum, optimal }))
 }
 
 #[cfg(not(feature = "clarabel"))]
-fn clarabel(_: &Problem) -> Result<Option<Solve>> {
+fn clarabel(_: &Problem, _: f64) -> Result<Option<Solve>> {
     Ok(None)
 }
 
@@ -192,6 +206,19 @@ fn percentile_99(mut values: Vec<f64>) -> Option<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn an_answer_is_judged_by_the_optimum() {
+        let solve = |objective| Solve {
+            iterations: 1,
+            seconds: 1.0,
+            objective,
+            optimum: -3.0,
+            optimal: true,
+        };
+        let right = [-3.03, -2.97, -3.05, f64::NAN].map(|objective| solve(objective).is_right());
+        assert_eq!(right, [true, true, false, false]);
+    }
 
     #[test]
     fn the_percentile_is_the_nearest_rank() {
