@@ -11,8 +11,8 @@ const FAR_BOUND: f64 = 10.0;
 /// The primal residual may move the objective by this many times the gap's tolerance. Without
 /// this test, the two residuals can cancel in the gap.
 const DRIFT: f64 = 4.0;
-/// Likewise for the dual residual, summed without signs. One large cost makes the tolerance of
-/// that residual loose for every other variable, and then only this test sees them.
+/// Likewise for each residual, summed without signs. One large cost makes the dual tolerance loose
+/// for every other variable, and an inexact `z` lets many small primal errors cancel in the drift.
 const LEVERAGE: f64 = 8.0;
 
 /// An error, and the largest of the terms that it is the sum of.
@@ -44,8 +44,8 @@ pub(crate) struct Measure {
     ax: f64,
     /// `zᵀ(Ax + s − b)`.
     drift: f64,
-    /// `Σ |xⱼ (Px + q + Aᵀz)ⱼ|`.
-    leverage: f64,
+    /// `Σ |zᵢ (Ax + s − b)ᵢ|` and `Σ |xⱼ (Px + q + Aᵀz)ⱼ|`.
+    leverages: [f64; 2],
 }
 
 fn gap_of(quadratic: f64, linear: f64, dual: f64) -> Term {
@@ -60,6 +60,7 @@ impl Measure {
             (&problem.b[..m], &problem.row_weights[..m], &state.ax[..m], &point.s[..m]);
         let (q, px, aty) = (&problem.q[..n], &state.px[..n], &state.aty[..n]);
         let (column_weight, cost) = (&problem.column_weights[..n], problem.cost_weight());
+        let y = &point.y[..m];
         vectorized(
             #[inline(always)]
             || {
@@ -77,7 +78,7 @@ impl Measure {
                     size.see(aty[j] * column_weight[j]);
                 }
                 let (quadratic, linear) = (cost * dot(&point.x, px), cost * dot(&point.x, q));
-                let by = cost * dot(b, &point.y);
+                let by = cost * dot(b, y);
                 Self {
                     primal: Term { error: primal.get(), scale: peak([product.get(), bound.get()]) },
                     dual: Term { error: dual.get(), scale: size.get() },
@@ -86,7 +87,10 @@ impl Measure {
                     ax: product.get(),
                     // s and y are orthogonal after a projection.
                     drift: by - cost * dot(&point.x, aty),
-                    leverage: cost * sum(n, |j| (point.x[j] * (px[j] + q[j] - aty[j])).abs()),
+                    leverages: [
+                        cost * sum(m, |i| (y[i] * (ax[i] + s[i] - b[i])).abs()),
+                        cost * sum(n, |j| (point.x[j] * (px[j] + q[j] - aty[j])).abs()),
+                    ],
                 }
             },
         )
@@ -99,7 +103,7 @@ impl Measure {
         data.p.symmetric_times(px, x);
         data.a.transpose_times(atz, z);
         let [mut primal, mut product, mut bound] = [Peak::default(); 3];
-        let (mut bz, mut drift) = (0.0, 0.0);
+        let (mut bz, mut drift, mut leverage) = (0.0, 0.0, 0.0);
         for block in data.blocks.iter() {
             for i in block.rows.clone() {
                 if is_free(block.kind, data.b[i]) {
@@ -113,6 +117,7 @@ impl Measure {
                 bound.see(data.b[i]);
                 bz += data.b[i] * z[i];
                 drift += error * z[i];
+                leverage += (error * z[i]).abs();
             }
         }
         let dual = peak(px.iter().zip(&data.q).zip(&*atz).map(|((px, q), atz)| px + q + atz));
@@ -127,7 +132,7 @@ impl Measure {
             objective: 0.5 * quadratic + linear,
             ax: product.get(),
             drift,
-            leverage: sum(x.len(), |j| (x[j] * (px[j] + data.q[j] + atz[j])).abs()),
+            leverages: [leverage, sum(x.len(), |j| (x[j] * (px[j] + data.q[j] + atz[j])).abs())],
         }
     }
 
@@ -155,10 +160,10 @@ impl Measure {
         let scale = self.gap.scale.min(size);
         let drift = Term { error: self.drift.abs() / DRIFT, scale };
         let both = |a: Term, b: Term| peak([a.excess(settings), b.excess(settings)]);
-        let leverage = Term { error: self.leverage / LEVERAGE, scale };
+        let leverages = self.leverages.map(|sum| Term { error: sum / LEVERAGE, scale });
         [
-            peak([both(self.primal, near), drift.excess(settings)]),
-            both(self.dual, leverage),
+            peak([both(self.primal, near), both(drift, leverages[0])]),
+            both(self.dual, leverages[1]),
             both(self.gap, tight),
         ]
     }

@@ -33,7 +33,7 @@ fn each_kind_of_policy_loads_and_takes_the_same_steps() {
         assert!((report["objective"].as_f64().unwrap() - optimum).abs() < 1e-2, "{kind}");
         report["iterations"].as_u64().unwrap()
     });
-    assert_eq!(steps, [40, 29, 124, 11]);
+    assert_eq!(steps, [40, 30, 124, 11]);
 }
 
 #[test]

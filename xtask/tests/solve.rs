@@ -176,3 +176,19 @@ fn ctrl_c_still_reports_on_every_file() {
     assert_eq!((rest.len(), child.wait().unwrap().code()), (COUNT - 1, Some(1)));
     assert!(rest[COUNT - 2].contains(r#""status":"cancelled""#));
 }
+
+/// This policy reaches small residuals early, at a point where their effects on the objective
+/// cancel in every signed sum and leave it 1.1% off.
+#[test]
+fn a_hasty_policy_does_not_end_far_from_the_optimum() {
+    let folder = Folder::new();
+    fs::write(folder.0.path().join("hasty.json"), include_str!("fixtures/hasty.json")).unwrap();
+    let mut generate = Command::new(env!("CARGO_BIN_EXE_unfold"));
+    generate.args("generate lovasz --seed 2000 --count 34 --out .".split(' '));
+    assert!(generate.current_dir(&folder.0).output().unwrap().status.success());
+    let [hasty, optimum] = ["--policy hasty.json", "--eps 1e-6"].map(|flags| {
+        let reports = folder.reports(&format!("lovasz-2000-000033.json {flags}"), 0);
+        reports[0]["objective"].as_f64().unwrap()
+    });
+    assert!((hasty / optimum - 1.0).abs() < 5e-3, "{hasty} for {optimum}");
+}

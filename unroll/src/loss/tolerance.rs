@@ -12,6 +12,8 @@ use super::{dual, primal, residuals_backward};
 const MARGIN: f64 = 0.7;
 /// The solver lets the primal residual move the objective by this many gap tolerances.
 const DRIFT: f64 = 4.0;
+/// Likewise when its effects are summed without signs.
+const LEVERAGE: f64 = 8.0;
 
 fn norm(values: impl Iterator<Item = f64>) -> f64 {
     values.map(|value| value.powi(8)).sum::<f64>().powf(0.125)
@@ -71,14 +73,17 @@ pub(super) fn term(
         Scale::new([&gap_terms, &[], &[]], &[cost; 3]),
     ];
     let drift = cost * (gap_terms[2] + dot(&point.x, &state.aty)) / DRIFT;
+    let residual = |i: usize| state.ax[i] + point.s[i] - problem.b()[i];
+    let effects = point.y.iter().enumerate().map(|(i, y)| (y * residual(i)).abs());
     let errors = [
         norm(primal(problem, state)),
         norm(dual(problem, state)),
         cost * gap_terms.iter().sum::<f64>(),
         drift,
+        cost * effects.sum::<f64>() / LEVERAGE,
     ];
-    let divisors = [0, 1, 2, 2].map(|k| 1.0 + scales[k].size);
-    let squares: [f64; 4] = std::array::from_fn(|k| (errors[k] / divisors[k]).powi(2));
+    let divisors = [0, 1, 2, 2, 2].map(|k| 1.0 + scales[k].size);
+    let squares: [f64; 5] = std::array::from_fn(|k| (errors[k] / divisors[k]).powi(2));
     let sum: f64 = squares.iter().sum();
     let distance = 0.5 * sum.ln() - (MARGIN * eps).ln();
     if distance <= 0.0 {
@@ -87,7 +92,7 @@ pub(super) fn term(
     let Some(bar) = bar else { return Some(distance.ln_1p()) };
 
     let shared = ((1.0 + distance) * sum).recip();
-    let error_bars: [f64; 4] = std::array::from_fn(|k| shared * errors[k] / divisors[k].powi(2));
+    let error_bars: [f64; 5] = std::array::from_fn(|k| shared * errors[k] / divisors[k].powi(2));
     let size_bar = |k: usize| -shared * squares[k] / divisors[k];
     let slope = |k: usize| {
         let inverse = if errors[k] > 0.0 { errors[k].recip() } else { 0.0 };
@@ -98,7 +103,7 @@ pub(super) fn term(
     scales[1].backward(size_bar(1), [&mut bar.px, &mut bar.aty]);
 
     let (mut term_bars, drift_bar) = ([cost * error_bars[2]; 3], cost * error_bars[3] / DRIFT);
-    scales[2].backward(size_bar(2) + size_bar(3), [&mut term_bars, &mut []]);
+    scales[2].backward(size_bar(2) + size_bar(3) + size_bar(4), [&mut term_bars, &mut []]);
     let [quadratic, linear, bound] = term_bars;
     for (j, (x, q)) in point.x.iter().zip(problem.q()).enumerate() {
         bar.current.x[j] += quadratic * state.px[j] + linear * q + drift_bar * state.aty[j];
@@ -106,5 +111,11 @@ pub(super) fn term(
         bar.aty[j] += drift_bar * x;
     }
     bar.current.y.iter_mut().zip(problem.b()).for_each(|(y, b)| *y -= (bound + drift_bar) * b);
+    for (i, y) in point.y.iter().enumerate() {
+        let effect_bar = (y * residual(i)).signum() * cost * error_bars[4] / LEVERAGE;
+        bar.current.y[i] += effect_bar * residual(i);
+        bar.current.s[i] += effect_bar * y;
+        bar.ax[i] += effect_bar * y;
+    }
     Some(distance.ln_1p())
 }
