@@ -11,9 +11,13 @@ const FAR_BOUND: f64 = 10.0;
 /// The primal residual may move the objective by this many times the gap's tolerance. Without
 /// this test, the two residuals can cancel in the gap.
 const DRIFT: f64 = 4.0;
-/// Likewise for each residual, summed without signs. One large cost makes the dual tolerance loose
-/// for every other variable, and an inexact `z` lets many small primal errors cancel in the drift.
+/// Likewise for the dual residual, summed without signs. One large cost makes the tolerance of
+/// that residual loose for every other variable, and then only this test sees them.
 const LEVERAGE: f64 = 8.0;
+/// An inexact `z` lets many small primal errors cancel in the drift, so they too are summed without
+/// signs. What they hide is a product of two errors, and negligible below this tolerance. Testing
+/// them more finely would stall problems with huge multipliers.
+const FINEST_UNSIGNED: f64 = 1e-3;
 
 /// An error, and the largest of the terms that it is the sum of.
 #[derive(Clone, Copy, Debug, Default)]
@@ -44,8 +48,10 @@ pub(crate) struct Measure {
     ax: f64,
     /// `zᵀ(Ax + s − b)`.
     drift: f64,
-    /// `Σ |zᵢ (Ax + s − b)ᵢ|` and `Σ |xⱼ (Px + q + Aᵀz)ⱼ|`.
-    leverages: [f64; 2],
+    /// `Σ |zᵢ (Ax + s − b)ᵢ|`.
+    unsigned_drift: f64,
+    /// `Σ |xⱼ (Px + q + Aᵀz)ⱼ|`.
+    leverage: f64,
 }
 
 fn gap_of(quadratic: f64, linear: f64, dual: f64) -> Term {
@@ -87,10 +93,8 @@ impl Measure {
                     ax: product.get(),
                     // s and y are orthogonal after a projection.
                     drift: by - cost * dot(&point.x, aty),
-                    leverages: [
-                        cost * sum(m, |i| (y[i] * (ax[i] + s[i] - b[i])).abs()),
-                        cost * sum(n, |j| (point.x[j] * (px[j] + q[j] - aty[j])).abs()),
-                    ],
+                    unsigned_drift: cost * sum(m, |i| (y[i] * (ax[i] + s[i] - b[i])).abs()),
+                    leverage: cost * sum(n, |j| (point.x[j] * (px[j] + q[j] - aty[j])).abs()),
                 }
             },
         )
@@ -103,7 +107,7 @@ impl Measure {
         data.p.symmetric_times(px, x);
         data.a.transpose_times(atz, z);
         let [mut primal, mut product, mut bound] = [Peak::default(); 3];
-        let (mut bz, mut drift, mut leverage) = (0.0, 0.0, 0.0);
+        let (mut bz, mut drift, mut unsigned_drift) = (0.0, 0.0, 0.0);
         for block in data.blocks.iter() {
             for i in block.rows.clone() {
                 if is_free(block.kind, data.b[i]) {
@@ -117,7 +121,7 @@ impl Measure {
                 bound.see(data.b[i]);
                 bz += data.b[i] * z[i];
                 drift += error * z[i];
-                leverage += (error * z[i]).abs();
+                unsigned_drift += (error * z[i]).abs();
             }
         }
         let dual = peak(px.iter().zip(&data.q).zip(&*atz).map(|((px, q), atz)| px + q + atz));
@@ -132,7 +136,8 @@ impl Measure {
             objective: 0.5 * quadratic + linear,
             ax: product.get(),
             drift,
-            leverages: [leverage, sum(x.len(), |j| (x[j] * (px[j] + data.q[j] + atz[j])).abs())],
+            unsigned_drift,
+            leverage: sum(x.len(), |j| (x[j] * (px[j] + data.q[j] + atz[j])).abs()),
         }
     }
 
@@ -160,10 +165,12 @@ impl Measure {
         let scale = self.gap.scale.min(size);
         let drift = Term { error: self.drift.abs() / DRIFT, scale };
         let both = |a: Term, b: Term| peak([a.excess(settings), b.excess(settings)]);
-        let leverages = self.leverages.map(|sum| Term { error: sum / LEVERAGE, scale });
+        let unsigned = Term { error: self.unsigned_drift / LEVERAGE, scale };
+        let unsigned = unsigned.excess(settings).min(unsigned.relative() / FINEST_UNSIGNED);
+        let leverage = Term { error: self.leverage / LEVERAGE, scale };
         [
-            peak([both(self.primal, near), both(drift, leverages[0])]),
-            both(self.dual, leverages[1]),
+            peak([both(self.primal, near), drift.excess(settings), unsigned]),
+            both(self.dual, leverage),
             both(self.gap, tight),
         ]
     }
@@ -194,4 +201,19 @@ pub(crate) fn check_point([x, s, z]: [&[f64]; 3], n: usize, m: usize) -> Result<
     check_length("the length of x", x.len(), n)?;
     check_length("the length of s", s.len(), m)?;
     check_length("the length of z", z.len(), m)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_unsigned_drift_is_held_to_no_finer_tolerance_than_the_default() {
+        let passes = |drift: f64, eps: f64| {
+            let settings = Settings { eps_abs: eps, eps_rel: eps, ..Settings::default() };
+            Measure { unsigned_drift: drift, ..Measure::default() }.excess(&settings) <= 1.0
+        };
+        assert!(passes(7e-3, 1e-3) && passes(7e-3, 1e-8) && passes(7e-2, 1e-2));
+        assert!(!passes(9e-3, 1e-3) && !passes(9e-3, 1e-8) && !passes(9e-2, 1e-2));
+    }
 }

@@ -14,6 +14,8 @@ const MARGIN: f64 = 0.7;
 const DRIFT: f64 = 4.0;
 /// Likewise when its effects are summed without signs.
 const LEVERAGE: f64 = 8.0;
+/// That sum is never held to a finer tolerance than this.
+const FINEST_UNSIGNED: f64 = 1e-3;
 
 fn norm(values: impl Iterator<Item = f64>) -> f64 {
     values.map(|value| value.powi(8)).sum::<f64>().powf(0.125)
@@ -75,12 +77,13 @@ pub(super) fn term(
     let drift = cost * (gap_terms[2] + dot(&point.x, &state.aty)) / DRIFT;
     let residual = |i: usize| state.ax[i] + point.s[i] - problem.b()[i];
     let effects = point.y.iter().enumerate().map(|(i, y)| (y * residual(i)).abs());
+    let leverage = LEVERAGE * (FINEST_UNSIGNED / eps).max(1.0);
     let errors = [
         norm(primal(problem, state)),
         norm(dual(problem, state)),
         cost * gap_terms.iter().sum::<f64>(),
         drift,
-        cost * effects.sum::<f64>() / LEVERAGE,
+        cost * effects.sum::<f64>() / leverage,
     ];
     let divisors = [0, 1, 2, 2, 2].map(|k| 1.0 + scales[k].size);
     let squares: [f64; 5] = std::array::from_fn(|k| (errors[k] / divisors[k]).powi(2));
@@ -112,7 +115,7 @@ pub(super) fn term(
     }
     bar.current.y.iter_mut().zip(problem.b()).for_each(|(y, b)| *y -= (bound + drift_bar) * b);
     for (i, y) in point.y.iter().enumerate() {
-        let effect_bar = (y * residual(i)).signum() * cost * error_bars[4] / LEVERAGE;
+        let effect_bar = (y * residual(i)).signum() * cost * error_bars[4] / leverage;
         bar.current.y[i] += effect_bar * residual(i);
         bar.current.s[i] += effect_bar * y;
         bar.ax[i] += effect_bar * y;
