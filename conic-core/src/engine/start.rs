@@ -103,7 +103,12 @@ impl Engine {
         if warm {
             self.load_solution();
             let resumed = self.begin();
-            if error < resumed && self.left != (Left::Unfinished { changed: false }) {
+            // The policy's steps were trained from its own prediction, so only a near answer beats it.
+            let stale =
+                predictor.is_some() && self.left == Left::Answer && self.relative(resumed) >= NEAR;
+            if (error < resumed || stale && error.is_finite())
+                && self.left != (Left::Unfinished { changed: false })
+            {
                 self.state.current.copy_from(&self.best);
                 return (self.begin(), false);
             }

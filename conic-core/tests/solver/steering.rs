@@ -1,6 +1,6 @@
 //! A policy may cost time, but never correctness.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 use conic_core::admm::{Iterate, ScaledProblem, Theta};
 use conic_core::policy::{Plan, Policy, View, WarmStart};
@@ -79,4 +79,46 @@ fn a_policy_sits_out_a_solve_that_starts_near_the_answer() {
     let x: Vec<f64> = planted.x.iter().map(|x| 1.001 * x).collect();
     solver.warm_start(&x, &planted.s, &planted.z).unwrap();
     assert!(solver.solve().iterations <= 20);
+}
+
+/// Predicts a poor point, and notes for each solve whether the steps began there.
+#[derive(Default)]
+struct Predictor(Mutex<Vec<bool>>);
+
+impl Policy for Predictor {
+    fn plan(&self) -> Plan {
+        Plan::default()
+    }
+
+    fn act(&self, _view: View, _theta: &mut Theta, _memory: &mut [f64]) -> bool {
+        false
+    }
+
+    fn watch(&self, view: View, _theta: &Theta) {
+        if view.step == 0 {
+            self.0.lock().unwrap().push(view.state.current.x.iter().all(|&x| x == 100.0));
+        }
+    }
+
+    fn warm_start(&self) -> Option<&dyn WarmStart> {
+        Some(self)
+    }
+}
+
+impl WarmStart for Predictor {
+    fn predict(&self, _problem: &ScaledProblem, iterate: &mut Iterate) {
+        iterate.x.fill(100.0);
+    }
+}
+
+#[test]
+fn only_a_near_answer_displaces_a_learned_start() {
+    let problem = plant(1, 6, 8, &[conic_core::Cone::Nonnegative(9)]).problem;
+    let policy = Arc::new(Predictor::default());
+    let mut solver = Solver::with_policy(&problem, &settings(1e-6), policy.clone()).unwrap();
+    for factor in [1.0, 1.001, 2.0] {
+        solver.update_q(&problem.q.iter().map(|q| factor * q).collect::<Vec<_>>()).unwrap();
+        assert_eq!(solver.solve().status, Status::Solved);
+    }
+    assert_eq!(*policy.0.lock().unwrap(), [true, false, true]);
 }
