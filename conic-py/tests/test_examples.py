@@ -2,6 +2,7 @@
 
 import os
 import re
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -10,6 +11,7 @@ from distributed import Client
 
 import cluster
 import conic_unfold as cu
+import conic_unfold.cvxpy
 import portfolio
 
 ROOT = Path(__file__).parents[2]
@@ -23,6 +25,9 @@ def code_of(page):
 @pytest.mark.parametrize("page", [str(p.relative_to(ROOT)) for p in PAGES if code_of(p)])
 def test_pages(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # A full budget would take most of a minute in a debug build.
+    for module in (cu, conic_unfold.cvxpy):
+        monkeypatch.setattr(module, "train", partial(module.train, effort=0.1))
     names = {}
     for code in code_of(ROOT / page):
         exec(compile(code, page, "exec"), names)
