@@ -11,7 +11,7 @@ use crate::error::check_length;
 use crate::problem::check_size;
 use crate::sparse::{Pattern, Sparse};
 use crate::vector::{norm_inf, vectorized};
-use crate::{Error, Problem};
+use crate::{Cone, Error, Problem};
 
 /// From this value on, the right-hand side of an inequality is no bound.
 pub(crate) const NO_BOUND: f64 = 1e20;
@@ -60,6 +60,12 @@ impl Data {
             blocks: blocks.into(),
             convexity: Convexity::default(),
         })
+    }
+
+    /// The data as a user would state it.
+    pub(crate) fn problem(&self, cones: Vec<Cone>) -> Problem {
+        let widen = |matrix: &Sparse| matrix.view().to_other_types();
+        Problem::new(widen(&self.p), self.q.clone(), widen(&self.a), self.b.clone(), cones)
     }
 
     /// Replaces the given parts, or nothing if one of them is refused.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use crate::Error;
+use crate::{Error, Recorder};
 
 /// How the linear system of each step is solved.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -51,6 +51,8 @@ pub struct Settings {
     pub threads: usize,
     /// Set this flag from any thread to end a solve with [`Status::Cancelled`](crate::Status).
     pub cancel: Option<Arc<AtomicBool>>,
+    /// Receives each problem that is solved. Its time counts as setup. Default none.
+    pub recorder: Option<Arc<dyn Recorder>>,
     pub(crate) paper: bool,
 }
 
@@ -69,6 +71,7 @@ impl Default for Settings {
             chordal: true,
             threads: 0,
             cancel: None,
+            recorder: None,
             paper: false,
         }
     }

@@ -69,6 +69,12 @@ impl Solver {
 
     /// Solves the problem as it now stands.
     pub fn solve(&mut self) -> &Solution {
+        if let Some(recorder) = self.engine.settings.recorder.as_ref().filter(|own| own.is_open()) {
+            let started = Instant::now();
+            let data = self.original.as_ref().map_or(&self.engine.data, |original| &original.data);
+            recorder.record(&data.problem(self.cones.clone()));
+            self.setup += started.elapsed();
+        }
         let (started, setup) = (Instant::now(), std::mem::take(&mut self.setup));
         let clock = started.checked_sub(setup).unwrap_or(started);
         let solution = if let Some(original) = &mut self.original {

@@ -32,7 +32,7 @@ const SHORTEST_TRY: usize = 50;
 pub(crate) struct Original {
     pub(crate) solution: Solution,
     pub(crate) policy: Option<Arc<dyn Policy>>,
-    data: Data,
+    pub(crate) data: Data,
     decomposition: Decomposition,
     completer: Completer,
     /// `Ax`, `Px` and `Aᵀz` of the solution.
