@@ -4,16 +4,12 @@
 
 use conic_io::Format::{Cbf, Json, Mps, Sdpa};
 
+/// Small, so that no input is slow to allocate.
+const MEMORY_LIMIT: usize = 4 << 20;
+
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    // A size with this many digits can be within the limits, and is then only slow to allocate.
-    let text: Vec<u8> = bytes.iter().copied().filter(|&byte| byte != 0).collect();
-    let numbers = text.split(|byte| !byte.is_ascii_digit());
-    let digits = |number: &[u8]| number.iter().skip_while(|&&digit| digit == b'0').count();
-    if numbers.map(digits).any(|count| (4..=8).contains(&count)) {
-        return;
-    }
     for format in [Cbf, Json, Mps, Sdpa] {
-        match conic_io::parse(bytes, format) {
+        match conic_io::parse_within(bytes, format, MEMORY_LIMIT) {
             Ok(model) => {
                 let problem = &model.problem;
                 let rows = problem.cones.iter().map(|cone| cone.rows()).sum();

@@ -6,7 +6,19 @@ use std::f64::consts::SQRT_2;
 use conic_core::{Cone, Problem, matrix_from_triplets};
 
 use crate::Cause;
+use crate::budget::Budget;
 use crate::error::malformed;
+
+/// A cost and two column pointers, in the problem and in its copy.
+const VARIABLE_BYTES: usize = 48;
+/// A right-hand side, likewise.
+const ROW_BYTES: usize = 16;
+/// A triplet in the builder.
+pub(crate) const TERM_BYTES: usize = 48;
+/// Two more triplets while a matrix is assembled, and then its index and value.
+const ENTRY_BYTES: usize = 2 * TERM_BYTES + 16;
+/// A key of [`OneTriangle`], while its table grows.
+pub(crate) const TRIANGLE_BYTES: usize = 144;
 
 pub(crate) fn check_size(what: &'static str, found: usize) -> Result<(), Cause> {
     let limit = Problem::MAX_SIZE;
@@ -62,8 +74,21 @@ impl Builder {
         self.p.push((row, column, value));
     }
 
+    /// Fails unless there is memory to finish after `more` further terms.
+    pub fn check_memory(&self, more: usize, budget: &mut Budget) -> Result<(), Cause> {
+        let parts = [
+            (self.variables, VARIABLE_BYTES),
+            (self.rows, ROW_BYTES),
+            (self.a.len() + self.p.len(), ENTRY_BYTES),
+            (more, TERM_BYTES + ENTRY_BYTES),
+        ];
+        let bytes = parts.into_iter().map(|(count, each)| count.saturating_mul(each));
+        budget.allow(bytes.fold(0, usize::saturating_add))
+    }
+
     /// Negates the cost if it is to be maximized.
-    pub fn finish(self, maximize: bool) -> Result<Problem, Cause> {
+    pub fn finish(self, maximize: bool, mut budget: Budget) -> Result<Problem, Cause> {
+        self.check_memory(0, &mut budget)?;
         let (n, m) = (self.variables, self.rows);
         let sign = if maximize { -1.0 } else { 1.0 };
         let (mut q, mut b) = (vec![0.0; n], vec![0.0; m]);

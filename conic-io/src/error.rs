@@ -40,9 +40,23 @@ pub enum Cause {
     /// The file uses this part of its format, which the solver has no means for.
     #[error("{0} is not supported")]
     Unsupported(String),
-    /// The file is longer than this many bytes.
-    #[error("the contents exceed the limit of {0} bytes")]
+    /// The file is longer than this many bytes, as it is or once unpacked.
+    #[error("the contents, unpacked if they are gzipped, exceed the limit of {0} bytes")]
     TooLong(usize),
+    /// The gzip stream holds more than the memory limit, which is this many bytes.
+    #[error("the gzip stream expands past the memory limit of {}", size(*.0))]
+    Expands(usize),
+    /// Reading would take more memory than it may.
+    #[error("reading it would pass the memory limit of {}: it needs an estimated {} or more", size(*limit), size(*needed))]
+    MemoryLimit {
+        /// The estimate in bytes, as far as the file has been read.
+        needed: usize,
+        /// The limit in bytes.
+        limit: usize,
+    },
+    /// The system refused this many bytes, though the limit allows them.
+    #[error("out of memory: reading it needs an estimated {}, which the system refuses", size(*.0))]
+    OutOfMemory(usize),
     /// The problem is too large, or its parts do not fit together.
     #[error(transparent)]
     Problem(#[from] conic_core::Error),
@@ -69,6 +83,12 @@ impl Cause {
     pub(crate) fn at(self, line: usize) -> Error {
         Error { path: None, line: Some(line), cause: self }
     }
+}
+
+fn size(bytes: usize) -> String {
+    let power = (bytes.max(1).ilog2() / 10).min(3);
+    let amount = (bytes as f64 / f64::from(1 << (10 * power)) * 100.0).round() / 100.0;
+    format!("{amount} {}", ["bytes", "KiB", "MiB", "GiB"][power as usize])
 }
 
 /// A word from a file, made short and safe to print on a terminal.

@@ -8,35 +8,49 @@ use atomic_write_file::AtomicWriteFile;
 use conic_core::Problem;
 use flate2::write::GzEncoder;
 
-use crate::{Cause, Error, Format, MAX_BYTES, Model, decode, json, parse};
+use crate::budget::Budget;
+use crate::{Cause, Error, Format, MEMORY_LIMIT, Model, decode, json, parse_within};
 
-/// Reads a problem file, in the format that its extension names.
+/// Reads a problem file, in the format that its extension names, within [`MEMORY_LIMIT`].
 pub fn read(path: impl AsRef<Path>) -> Result<Model, Error> {
+    read_within(path, MEMORY_LIMIT)
+}
+
+/// Does as [`read`], but refuses a file that needs more than `memory_limit` bytes.
+///
+/// The need is estimated before memory is allocated. It covers the file, the reader's work, the
+/// problem, and the one copy of it that any solver makes.
+pub fn read_within(path: impl AsRef<Path>, memory_limit: usize) -> Result<Model, Error> {
     let path = path.as_ref();
     let (bytes, format) = naming(path, || {
-        let file = open(path)?;
+        let (file, length) = open(path)?;
         let format = Format::from_path(path).ok_or(Cause::UnknownFormat)?;
-        Ok((decode::read_limited(file, MAX_BYTES)?, format))
+        Ok((decode::read_all(file, length, Budget::new(memory_limit))?, format))
     })?;
-    parse(&bytes, format).map_err(|error| error.in_file(path))
+    parse_within(&bytes, format, memory_limit).map_err(|error| error.in_file(path))
 }
 
 /// Reads any other text file as problem files are read: plain or gzipped, in UTF-8, UTF-16 or
 /// Latin-1. Lines of the result end in LF or CRLF. A file with nothing but blanks is an error.
 pub fn read_text(path: impl AsRef<Path>) -> Result<String, Error> {
     naming(path.as_ref(), || {
-        let bytes = decode::read_limited(open(path.as_ref())?, MAX_BYTES)?;
-        Ok(decode::text(&decode::decompress(&bytes, MAX_BYTES)?)?.into_owned())
+        let ((file, length), mut budget) = (open(path.as_ref())?, Budget::new(MEMORY_LIMIT));
+        let bytes = decode::read_all(file, length, budget)?;
+        let bytes = decode::decompress(&bytes, &mut budget)?;
+        let text = decode::text(&bytes, &mut budget)?;
+        budget.allow(text.len())?;
+        Ok(text.into_owned())
     })
 }
 
-fn open(path: &Path) -> Result<File, Cause> {
+/// The file and its length, which is zero for a pipe.
+fn open(path: &Path) -> Result<(File, usize), Cause> {
     let file = File::open(path)?;
     let metadata = file.metadata()?;
     if metadata.is_dir() {
         return Err(io::Error::from(io::ErrorKind::IsADirectory).into());
     }
-    if metadata.len() > MAX_BYTES as u64 { Err(Cause::TooLong(MAX_BYTES)) } else { Ok(file) }
+    Ok((file, metadata.len().try_into().unwrap_or(usize::MAX)))
 }
 
 /// Lists the problem files in a folder, sorted by name. It is an error if there are none.

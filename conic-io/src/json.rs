@@ -7,9 +7,13 @@ use serde::de::{self, IgnoredAny};
 use serde::{Deserialize, Serialize};
 use sprs::CsMat;
 
+use crate::budget::Budget;
 use crate::builder::check_size;
 use crate::error::{malformed, quote};
 use crate::{Cause, Error, Model};
+
+/// A number in its list, and its share of a matrix that is being assembled.
+const NUMBER_BYTES: usize = 72;
 
 /// Other fields, such as Clarabel's `settings`, are skipped.
 #[derive(Serialize, Deserialize)]
@@ -122,8 +126,11 @@ impl de::Visitor<'_> for NumberVisitor {
     }
 }
 
-pub(crate) fn parse(text: &str) -> Result<Model, Error> {
+pub(crate) fn parse(text: &str, mut budget: Budget) -> Result<Model, Error> {
+    // Every size is checked against a list, so the lists bound the memory.
+    budget.spend(text.bytes().filter(|&byte| byte == b',').count(), NUMBER_BYTES)?;
     let file: File = if text.contains("Infinity") || text.contains("NaN") {
+        budget.spend(text.len(), 5)?;
         serde_json::from_str(&quote_bare_words(text))
     } else {
         serde_json::from_str(text)

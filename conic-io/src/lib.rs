@@ -1,5 +1,6 @@
 #![doc = include_str!("../README.md")]
 
+mod budget;
 mod builder;
 mod cbf;
 mod decode;
@@ -13,12 +14,16 @@ mod sdpa;
 
 use std::path::Path;
 
+use budget::Budget;
 pub use error::{Cause, Error};
-pub use files::{problem_files, read, read_text, write_atomically, write_json};
+pub use files::{problem_files, read, read_text, read_within, write_atomically, write_json};
 pub use model::Model;
 
 /// The most bytes that a file may hold, before or after decompression.
 pub const MAX_BYTES: usize = 2_000_000_000;
+
+/// The bytes of memory that [`read`] and [`parse`] may take: 2 GiB.
+pub const MEMORY_LIMIT: usize = 2 << 30;
 
 /// A file format for problems.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,12 +55,18 @@ impl Format {
 
 /// Reads a problem from the contents of a file. Gzip and the text encoding are detected.
 pub fn parse(bytes: &[u8], format: Format) -> Result<Model, Error> {
-    let bytes = decode::decompress(bytes, MAX_BYTES)?;
-    let text = decode::text(&bytes)?;
+    parse_within(bytes, format, MEMORY_LIMIT)
+}
+
+/// Does as [`parse`], with a limit on memory as in [`read_within`].
+pub fn parse_within(bytes: &[u8], format: Format, memory_limit: usize) -> Result<Model, Error> {
+    let mut budget = Budget::new(memory_limit);
+    let bytes = decode::decompress(bytes, &mut budget)?;
+    let text = decode::text(&bytes, &mut budget)?;
     match format {
-        Format::Json => json::parse(&text),
-        Format::Sdpa => sdpa::parse(&text),
-        Format::Mps => mps::parse(&text),
-        Format::Cbf => cbf::parse(&text),
+        Format::Json => json::parse(&text, budget),
+        Format::Sdpa => sdpa::parse(&text, budget),
+        Format::Mps => mps::parse(&text, budget),
+        Format::Cbf => cbf::parse(&text, budget),
     }
 }

@@ -4,6 +4,7 @@ use crate::error::{malformed, quote};
 use crate::{Cause, Error};
 
 /// The lines of a text that hold more than blanks or a comment.
+#[derive(Clone)]
 pub(crate) struct Lines<'a> {
     rest: std::str::Lines<'a>,
     comment: &'static [char],

@@ -2,10 +2,15 @@
 
 use conic_core::Cone;
 
-use crate::builder::{Builder, OneTriangle, triangle_entry};
+use crate::budget::Budget;
+use crate::builder::{Builder, OneTriangle, TERM_BYTES, TRIANGLE_BYTES, triangle_entry};
 use crate::error::{malformed, quote};
 use crate::lines::{self, Lines};
 use crate::{Cause, Error, Model};
+
+const COST_BYTES: usize = 32;
+/// A block and its cone.
+const BLOCK_BYTES: usize = 80;
 
 struct Block {
     first_row: usize,
@@ -13,11 +18,13 @@ struct Block {
     diagonal: bool,
 }
 
-pub(crate) fn parse(text: &str) -> Result<Model, Error> {
+pub(crate) fn parse(text: &str, mut budget: Budget) -> Result<Model, Error> {
     refuse_integers(text)?;
     let mut lines = Lines::new(text, &['"', '*']);
-    let (builder, warnings) = read(&mut lines).map_err(|cause| lines.locate(cause, text))?;
-    Ok(Model { warnings, ..Model::new(builder.finish(false)?, 1) })
+    budget.spend(lines.clone().count(), TERM_BYTES + TRIANGLE_BYTES)?;
+    let (builder, warnings) =
+        read(&mut lines, &mut budget).map_err(|cause| lines.locate(cause, text))?;
+    Ok(Model { warnings, ..Model::new(builder.finish(false, budget)?, 1) })
 }
 
 /// Mixed-integer SDPA files list their integer variables in comments, after `*INTEGER`.
@@ -65,12 +72,14 @@ fn read_count(lines: &mut Lines, what: &str) -> Result<usize, Cause> {
 }
 
 /// Returns the problem and any warnings.
-fn read(lines: &mut Lines) -> Result<(Builder, Vec<String>), Cause> {
+fn read(lines: &mut Lines, budget: &mut Budget) -> Result<(Builder, Vec<String>), Cause> {
     let mut builder = Builder::default();
     let variables = read_count(lines, "the number of variables")?;
     builder.add_variables(variables)?;
+    budget.spend(variables, COST_BYTES)?;
 
     let block_count = read_count(lines, "the number of blocks")?;
+    budget.spend(block_count, BLOCK_BYTES)?;
     let mut blocks = Vec::new();
     read_list(lines, block_count, "the block sizes", |word| {
         let order = lines::count(word.strip_prefix('-').unwrap_or(word))?;

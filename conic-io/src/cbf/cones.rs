@@ -60,6 +60,11 @@ impl Kind {
         }
         Ok(kind)
     }
+
+    /// At least as many as the three-row cones that stand for a power cone.
+    pub fn links(&self) -> usize {
+        if let Kind::Power { exponents, .. } = self { exponents.len() } else { 0 }
+    }
 }
 
 /// A cone of the file, and the rows that stand for it in the problem.
@@ -83,6 +88,16 @@ impl Block {
             _ => builder.add_cone(Cone::SecondOrder(size))?,
         };
         Ok(Self { kind, size, first_row })
+    }
+
+    /// How many terms the problem gains when each entry of the file's cone gets one.
+    pub fn terms(&self) -> usize {
+        match self.kind {
+            Kind::Free => 0,
+            Kind::Rotated => self.size + 2,
+            Kind::DualExponential => self.size + 1,
+            _ => self.size,
+        }
     }
 
     /// Adds a term to entry `i` of the file's cone.

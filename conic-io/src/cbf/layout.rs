@@ -4,7 +4,11 @@ use conic_core::Cone;
 
 use super::cones::{Block, Kind};
 use crate::Cause;
-use crate::builder::{Builder, triangle_entry};
+use crate::budget::Budget;
+use crate::builder::{Builder, TERM_BYTES, triangle_entry};
+
+/// A cone and two terms for each link in the chain of a power cone.
+const LINK_BYTES: usize = 32 + 2 * TERM_BYTES;
 
 /// What the sections VAR, CON, PSDVAR and PSDCON declare.
 #[derive(Default)]
@@ -40,7 +44,10 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    pub fn new(structure: &Structure) -> Result<Self, Cause> {
+    pub fn new(structure: &Structure, budget: &mut Budget) -> Result<Self, Cause> {
+        // Many cones can share one long list of exponents.
+        let cones = structure.variables.iter().chain(&structure.constraints);
+        budget.spend(cones.map(|(kind, _)| kind.links()).sum(), LINK_BYTES)?;
         let mut layout = Self::default();
         let builder = &mut layout.builder;
         layout.scalars = structure.variables.iter().map(|(_, size)| size).sum();
@@ -69,7 +76,12 @@ impl Layout {
 
     /// Puts each variable into its cone. This waits until the file has proved sound, since it
     /// takes memory in proportion to the declared sizes.
-    pub fn finish(mut self) -> Builder {
+    pub fn finish(mut self, budget: &mut Budget) -> Result<Builder, Cause> {
+        let scalars = self.domains.iter().map(|(_, block)| block.terms());
+        let entries = self.matrix_variables.iter().map(|matrix| Cone::Psd(matrix.order).rows());
+        let terms = scalars.chain(entries).sum();
+        self.builder.check_memory(terms, budget)?;
+        budget.spend(terms, TERM_BYTES)?;
         for scalar in 0..self.scalars {
             add_to_block(&self.domains, &mut self.builder, scalar, Some(scalar), 1.0);
         }
@@ -79,7 +91,7 @@ impl Layout {
                 self.builder.add_term(first_row + offset, Some(matrix.first + offset), scale);
             }
         }
-        self.builder
+        Ok(self.builder)
     }
 }
 

@@ -8,7 +8,8 @@ use std::rc::Rc;
 
 use conic_core::Cone;
 
-use crate::builder::{OneTriangle, check_size, grow, triangle_entry};
+use crate::budget::Budget;
+use crate::builder::{OneTriangle, TERM_BYTES, TRIANGLE_BYTES, check_size, grow, triangle_entry};
 use crate::error::{malformed, quote};
 use crate::lines::{self, Lines};
 use crate::model::Names;
@@ -18,6 +19,8 @@ use layout::{Layout, Matrix, Structure};
 
 const OBJECTIVE_DATA: [&str; 3] = ["OBJFCOORD", "OBJACOORD", "OBJBCOORD"];
 const CONSTRAINT_DATA: [&str; 5] = ["FCOORD", "ACOORD", "BCOORD", "HCOORD", "DCOORD"];
+/// An entry makes up to two terms. A line that declares a cone takes less.
+const LINE_BYTES: usize = 2 * TERM_BYTES + TRIANGLE_BYTES;
 
 struct Reader<'a> {
     lines: Lines<'a>,
@@ -29,9 +32,11 @@ struct Reader<'a> {
     warnings: Vec<String>,
 }
 
-pub(crate) fn parse(text: &str) -> Result<Model, Error> {
+pub(crate) fn parse(text: &str, mut budget: Budget) -> Result<Model, Error> {
+    let lines = Lines::new(text, &['#']);
+    budget.spend(lines.clone().count(), LINE_BYTES)?;
     let mut reader = Reader {
-        lines: Lines::new(text, &['#']),
+        lines,
         seen: HashSet::new(),
         maximize: false,
         constant: 0.0,
@@ -39,11 +44,12 @@ pub(crate) fn parse(text: &str) -> Result<Model, Error> {
         structure: Structure::default(),
         warnings: Vec::new(),
     };
-    let layout = reader.read().map_err(|cause| reader.lines.locate(cause, text))?;
+    let layout = reader.read(&mut budget).map_err(|cause| reader.lines.locate(cause, text))?;
     let Reader { maximize, constant, structure, warnings, .. } = reader;
     let names =
         Names::Numbered { first: 0, scalars: layout.scalars, matrices: structure.matrix_variables };
-    Ok(Model { problem: layout.finish().finish(maximize)?, warnings, maximize, constant, names })
+    let problem = layout.finish(&mut budget)?.finish(maximize, budget)?;
+    Ok(Model { problem, warnings, maximize, constant, names })
 }
 
 fn words(line: &str) -> impl Iterator<Item = &str> {
@@ -55,7 +61,7 @@ fn is_data(keyword: &str) -> bool {
 }
 
 impl<'a> Reader<'a> {
-    fn read(&mut self) -> Result<Layout, Cause> {
+    fn read(&mut self, budget: &mut Budget) -> Result<Layout, Cause> {
         let mut keyword = self.keyword()?;
         if keyword.as_deref() != Some("VER") {
             return Err(malformed!("a CBF file must start with VER"));
@@ -64,7 +70,7 @@ impl<'a> Reader<'a> {
             self.read_structure(section)?;
             keyword = self.keyword()?;
         }
-        let mut layout = Layout::new(&self.structure)?;
+        let mut layout = Layout::new(&self.structure, budget)?;
         while let Some(section) = keyword {
             self.read_data(&section, &mut layout)?;
             keyword = self.keyword()?;

@@ -1,11 +1,11 @@
 //! Reads the sections of an MPS file.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use super::fields::{self, Form};
-use super::program::{Column, Program, Row, Sense};
+use super::program::{BYTES_PER_BYTE, Column, Program, Row, Sense};
 use crate::Cause;
-use crate::builder::OneTriangle;
+use crate::budget::Budget;
 use crate::error::{malformed, quote};
 use crate::lines::{self, Lines};
 
@@ -27,6 +27,14 @@ enum Section {
     End,
 }
 
+/// A choice that is reported once, however often the file calls for it.
+#[derive(PartialEq, Eq, Hash)]
+enum Warning {
+    OtherSet(Section),
+    Repeated(Section),
+    Undeclared,
+}
+
 #[derive(Default)]
 struct Reader<'a> {
     program: Program<'a>,
@@ -34,27 +42,42 @@ struct Reader<'a> {
     objective_name: Option<&'a str>,
     rows: HashMap<&'a str, usize>,
     columns: HashMap<&'a str, usize>,
-    /// For RHS, RANGES and BOUNDS, the first set, and whether another has been reported.
-    sets: HashMap<Section, (&'a str, bool)>,
+    /// For RHS, RANGES and BOUNDS, the first set.
+    sets: HashMap<Section, &'a str>,
+    warned: HashSet<Warning>,
+    /// Whether OBJSENSE says to maximize, and whether a comment does.
+    stated_sense: Option<bool>,
+    commented_sense: Option<bool>,
     among_integers: bool,
-    triangle: OneTriangle,
     /// Whether QMATRIX has an entry below its diagonal, and one above.
     sides: [bool; 2],
 }
 
-pub(super) fn read<'a>(lines: &mut Lines<'a>, form: Form) -> Result<Program<'a>, Cause> {
+pub(super) fn read<'a>(
+    lines: &mut Lines<'a>,
+    form: Form,
+    mut budget: Budget,
+) -> Result<Program<'a>, Cause> {
     let (mut reader, mut fields) = (Reader::default(), Vec::new());
     while reader.section != Section::End {
         let line = lines.expect("ENDATA")?;
-        if reader.header(line)? {
+        if reader.comment(line) || reader.header(line)? {
             continue;
         }
+        budget.allow(
+            line.len().saturating_mul(BYTES_PER_BYTE).saturating_add(reader.program.bytes()),
+        )?;
         match reader.section {
             Section::ObjectiveSense | Section::ObjectiveName => reader.objective(line.trim())?,
             Section::Name => return Err(malformed!("expected ROWS, found {}", quote(line.trim()))),
             _ => {
                 let named = fields::split(line, form, &mut fields)?;
-                reader.data(&fields, named)?;
+                reader.data(&fields, named).map_err(|cause| match cause {
+                    Cause::Malformed(message) if line.trim_start().starts_with('*') => {
+                        malformed!("{message} (a comment has its asterisk in column 1)")
+                    }
+                    other => other,
+                })?;
             }
         }
     }
@@ -67,6 +90,7 @@ pub(super) fn read<'a>(lines: &mut Lines<'a>, form: Form) -> Result<Program<'a>,
             "QMATRIX must list both triangles: for one, name the section QUADOBJ"
         ));
     }
+    reader.choose_sense();
     match (reader.objective_name, reader.program.objective) {
         (Some(name), None) => Err(malformed!("OBJNAME names {}, which is no N row", quote(name))),
         _ => Ok(reader.program),
@@ -74,6 +98,43 @@ pub(super) fn read<'a>(lines: &mut Lines<'a>, form: Form) -> Result<Program<'a>,
 }
 
 impl<'a> Reader<'a> {
+    fn warn(&mut self, kind: Warning, message: impl FnOnce() -> String) {
+        if self.warned.insert(kind) {
+            self.program.warnings.push(message());
+        }
+    }
+
+    /// Whether the line is a comment. An indented asterisk may start a name, so it makes a comment
+    /// only of a line that cannot be data.
+    fn comment(&mut self, line: &str) -> bool {
+        let Some(remark) = line.trim_start().strip_prefix('*') else { return false };
+        if let Some((key, word)) = remark.split_once(':')
+            && key.trim().eq_ignore_ascii_case("SENSE")
+            && self.program.rows.is_empty()
+        {
+            self.commented_sense = maximizes(word.trim()).or(self.commented_sense);
+        }
+        let starts_with_name = matches!(
+            self.section,
+            Section::Columns | Section::Rhs | Section::Ranges | Section::Triangle | Section::Matrix
+        );
+        let telling = |word| lines::bound(word).is_ok() || is(word, "MARKER");
+        line.starts_with('*') || !starts_with_name || !remark.split_whitespace().any(telling)
+    }
+
+    /// PuLP marks a maximization only by the comment `*SENSE:Maximize`.
+    fn choose_sense(&mut self) {
+        self.program.maximize = self.stated_sense.or(self.commented_sense).unwrap_or(false);
+        let warning = match (self.stated_sense, self.commented_sense) {
+            (None, Some(true)) => "the objective is maximized, as the comment *SENSE:Maximize says",
+            (Some(stated), Some(commented)) if stated != commented => {
+                "the comment *SENSE is ignored: OBJSENSE says the opposite"
+            }
+            _ => return,
+        };
+        self.program.warnings.push(warning.into());
+    }
+
     /// Starts a new section if the line is a header. In free form, data may be unindented too.
     fn header(&mut self, line: &'a str) -> Result<bool, Cause> {
         let trimmed = line.trim();
@@ -122,11 +183,10 @@ impl<'a> Reader<'a> {
     }
 
     fn objective(&mut self, word: &'a str) -> Result<(), Cause> {
-        match word.to_ascii_uppercase().as_str() {
+        match maximizes(word) {
             _ if self.section == Section::ObjectiveName => self.objective_name = Some(word),
-            "MIN" | "MINIMIZE" | "MINIMISE" => self.program.maximize = false,
-            "MAX" | "MAXIMIZE" | "MAXIMISE" => self.program.maximize = true,
-            _ => return Err(malformed!("expected MIN or MAX, found {}", quote(word))),
+            None => return Err(malformed!("expected MIN or MAX, found {}", quote(word))),
+            sense => self.stated_sense = sense,
         }
         Ok(())
     }
@@ -154,9 +214,26 @@ impl<'a> Reader<'a> {
         row.ok_or_else(|| malformed!("the row {} is not declared in ROWS", quote(name)))
     }
 
-    fn column(&self, name: &str) -> Result<usize, Cause> {
-        let column = self.columns.get(name).copied();
-        column.ok_or_else(|| malformed!("the column {} is not declared in COLUMNS", quote(name)))
+    /// Adds the column if it is new. HiGHS leaves one out of COLUMNS if only the Hessian has it.
+    fn column(&mut self, name: &'a str) -> usize {
+        let count = self.program.columns.len();
+        let column = *self.columns.entry(name).or_insert(count);
+        if column == count {
+            self.program.columns.push(Column { name, lower: None, upper: None, used: false });
+            if self.section != Section::Columns {
+                self.warn(Warning::Undeclared, || {
+                    format!("a name that COLUMNS lacks, such as {}, is a new variable", quote(name))
+                });
+            }
+        }
+        self.program.columns[column].used |= self.section != Section::Bounds;
+        column
+    }
+
+    fn warn_of_repeat(&mut self, section: &str, name: &str) {
+        self.warn(Warning::Repeated(self.section), || {
+            format!("{section} repeats entries, such as that of {}: the last is used", quote(name))
+        });
     }
 
     fn add_row(&mut self, fields: &[&'a str]) -> Result<(), Cause> {
@@ -175,12 +252,11 @@ impl<'a> Reader<'a> {
         if sense == Sense::Free && self.objective_name.is_none_or(|wanted| wanted == name) {
             self.program.objective.get_or_insert(row);
         }
-        self.program.rows.push(Row { name, sense, rhs: 0.0, range: None });
+        self.program.rows.push(Row { name, sense, rhs: None, range: None });
         Ok(())
     }
 
     fn add_entries(&mut self, fields: &[&'a str]) -> Result<(), Cause> {
-        let is = |word: &str, keyword| word.trim_matches(['\'', '"']).eq_ignore_ascii_case(keyword);
         let (name, rest) = match *fields {
             [.., marker, kind] if is(marker, "MARKER") && !self.rows.contains_key(marker) => {
                 self.among_integers = is(kind, "INTORG");
@@ -193,11 +269,7 @@ impl<'a> Reader<'a> {
             [name, ref rest @ ..] => (name, rest),
             [] => return Ok(()),
         };
-        let columns = &mut self.program.columns;
-        let column = *self.columns.entry(name).or_insert_with(|| {
-            columns.push(Column { name, lower: None, upper: f64::INFINITY });
-            columns.len() - 1
-        });
+        let column = self.column(name);
         for [row, value] in pairs(rest)? {
             self.program.entries.push((self.row(row)?, column, lines::finite(value)?));
         }
@@ -207,26 +279,28 @@ impl<'a> Reader<'a> {
     /// Takes the name of the set off the front, and says whether that set is the one in use.
     fn in_first_set(&mut self, fields: &mut &[&'a str], named: bool) -> bool {
         let Some(&name) = named.then(|| fields.split_off_first()).flatten() else { return true };
-        let (first, reported) = self.sets.entry(self.section).or_insert((name, false));
-        if name != *first && !std::mem::replace(reported, true) {
-            let (name, first) = (quote(name), quote(first));
-            let warning = format!("the set {name} is ignored: only the first, {first}, is read");
-            self.program.warnings.push(warning);
+        let first = *self.sets.entry(self.section).or_insert(name);
+        if name != first {
+            self.warn(Warning::OtherSet(self.section), || {
+                let (name, first) = (quote(name), quote(first));
+                format!("the set {name} is ignored: only the first, {first}, is read")
+            });
         }
-        name == *first
+        name == first
     }
 
     fn set_sides(&mut self, mut fields: &[&'a str], named: Option<bool>) -> Result<(), Cause> {
         let named = named.unwrap_or(fields.len() % 2 == 1);
         let used = self.in_first_set(&mut fields, named);
-        for [row, value] in pairs(fields)? {
-            let row = self.row(row)?;
+        for [name, value] in pairs(fields)? {
+            let row = self.row(name)?;
             let constant = Some(row) == self.program.objective;
             let value = if constant { lines::finite(value) } else { lines::bound(value) }?;
-            match self.section {
-                Section::Rhs if used => self.program.rows[row].rhs = value,
-                Section::Ranges if used => self.program.rows[row].range = Some(value),
-                _ => {}
+            let Row { rhs, range, .. } = &mut self.program.rows[row];
+            let (section, slot) =
+                if self.section == Section::Rhs { ("RHS", rhs) } else { ("RANGES", range) };
+            if used && slot.replace(value).is_some() {
+                self.warn_of_repeat(section, name);
             }
         }
         Ok(())
@@ -247,7 +321,6 @@ impl<'a> Reader<'a> {
             [name, value] => (name, lines::bound(value)?),
             _ => return Err(malformed!("expected a bound type, a set, a column and a value")),
         };
-        let column = self.column(name)?;
         let (lower, upper) = match kind.as_str() {
             "LO" => (Some(value), None),
             "UP" => (None, Some(value)),
@@ -263,26 +336,42 @@ impl<'a> Reader<'a> {
             _ => return Err(malformed!("{} is not a bound type", quote(&kind))),
         };
         if used {
+            let column = self.column(name);
             let column = &mut self.program.columns[column];
-            column.lower = lower.or(column.lower);
-            column.upper = upper.unwrap_or(column.upper);
+            let changes = |old: Option<f64>, new| old.zip(new).is_some_and(|(old, new)| old != new);
+            let changed = changes(column.lower, lower) || changes(column.upper, upper);
+            (column.lower, column.upper) = (lower.or(column.lower), upper.or(column.upper));
+            if changed {
+                self.warn_of_repeat("BOUNDS", name);
+            }
         }
         Ok(())
     }
 
     fn add_quadratic(&mut self, mut fields: &[&'a str]) -> Result<(), Cause> {
-        let i = self.column(fields.split_off_first().unwrap_or(&""))?;
+        let i = self.column(fields.split_off_first().unwrap_or(&""));
         for [name, value] in pairs(fields)? {
-            let (j, value) = (self.column(name)?, lines::finite(value)?);
+            let (j, value) = (self.column(name), lines::finite(value)?);
             if self.section == Section::Triangle {
-                self.triangle.check([0, 0], i, j)?;
-                self.program.quadratic.push((i.min(j), i.max(j), value));
+                self.program.triangle.push((i, j, value));
             } else {
                 self.sides[usize::from(i < j)] |= i != j && value != 0.0;
                 self.program.quadratic.push((i, j, value));
             }
         }
         Ok(())
+    }
+}
+
+fn is(word: &str, keyword: &str) -> bool {
+    word.trim_matches(['\'', '"']).eq_ignore_ascii_case(keyword)
+}
+
+fn maximizes(word: &str) -> Option<bool> {
+    match word.to_ascii_uppercase().as_str() {
+        "MIN" | "MINIMIZE" | "MINIMISE" => Some(false),
+        "MAX" | "MAXIMIZE" | "MAXIMISE" => Some(true),
+        _ => None,
     }
 }
 

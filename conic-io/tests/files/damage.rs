@@ -6,7 +6,9 @@ use proptest::test_runner::RngSeed;
 
 use crate::FIXTURES;
 
-const WORDS: [&str; 16] = [
+const WORDS: [&str; 18] = [
+    "*",
+    "49000000",
     "",
     "0",
     "1",
@@ -26,7 +28,7 @@ const WORDS: [&str; 16] = [
 ];
 
 fn check(bytes: &[u8], format: conic_io::Format) {
-    match conic_io::parse(bytes, format) {
+    match conic_io::parse_within(bytes, format, 4 << 20) {
         Ok(model) => {
             let problem = &model.problem;
             let rows = problem.cones.iter().map(|cone| cone.rows()).sum();

@@ -16,8 +16,15 @@ const BOWL: &str = include_str!("../fixtures/bowl.qps");
 const BLOCKS: &str = include_str!("../fixtures/blocks.dat-s");
 const CONES: &str = include_str!("../fixtures/cones.cbf");
 const DISC: &str = include_str!("../fixtures/disc.json");
+// Small models of ours, as PuLP 3.3, highspy 1.16 and Pyomo 6.8 wrote them.
+const PULP: &str = include_str!("../fixtures/pulp.mps");
+const HIGHS: &str = include_str!("../fixtures/highs.mps");
+const PYOMO: &str = include_str!("../fixtures/pyomo.mps");
 
-const FIXTURES: [(&str, Format); 5] = [
+const FIXTURES: [(&str, Format); 8] = [
+    (PULP, Format::Mps),
+    (HIGHS, Format::Mps),
+    (PYOMO, Format::Mps),
     (PLAN, Format::Mps),
     (BOWL, Format::Mps),
     (BLOCKS, Format::Sdpa),

@@ -3,6 +3,16 @@ use conic_io::Format::Mps;
 
 use crate::{BOWL, PLAN, dense, edit, model};
 
+/// The file has the problem of `same`, and one warning with these words, or none.
+#[track_caller]
+fn assert_read_as(text: &str, same: &str, warning: Option<&str>) {
+    let (found, expected) = (model(text, Mps), model(same, Mps));
+    assert_eq!(found.problem, expected.problem, "{text}");
+    assert_eq!(found.objective(1.0), expected.objective(1.0), "{text}");
+    assert_eq!(found.warnings.len(), warning.iter().len(), "{:?}", found.warnings);
+    assert!(warning.is_none_or(|words| found.warnings[0].contains(words)), "{:?}", found.warnings);
+}
+
 /// The interval that a file with one variable `x` and one row `r` leaves for `x`.
 fn interval(sense: &str, sections: &str) -> (f64, f64) {
     let text = format!("ROWS\n N cost\n {sense} r\nCOLUMNS\n x r 1\n{sections}\nENDATA\n");
@@ -72,4 +82,53 @@ fn quadobj_lists_a_triangle_and_qmatrix_the_whole() {
     assert_eq!(model(&edit(BOWL, " x y 1", " y x 1"), Mps), model(BOWL, Mps));
     let whole = edit(BOWL, "QUADOBJ", "QMATRIX\n y x 1");
     assert_eq!(dense(&model(&whole, Mps).problem.p), [[2.0, 1.0], [1.0, 2.0]]);
+}
+
+#[test]
+fn a_comment_gives_the_sense_unless_objsense_does() {
+    let maximized = format!("OBJSENSE MAX\n{BOWL}");
+    for (head, same, warning) in [
+        ("*SENSE:Maximize", &maximized[..], Some("is maximized")),
+        ("* sense: max ", &maximized, Some("is maximized")),
+        ("*SENSE:Minimize", BOWL, None),
+        ("*SENSE:of wonder", BOWL, None),
+        ("*SENSE:Maximize\nOBJSENSE\n MAX", &maximized, None),
+        ("*SENSE:Maximize\nOBJSENSE\n MIN", BOWL, Some("is ignored")),
+        ("OBJSENSE MAX\n*SENSE:Minimize", &maximized, Some("is ignored")),
+    ] {
+        assert_read_as(&format!("{head}\n{BOWL}"), same, warning);
+    }
+}
+
+#[test]
+fn an_indented_asterisk_starts_a_name_wherever_one_can_stand() {
+    let starred = BOWL.replace(" y", " *y").replace(" rhs", " *rhs").replace(" budget", " *");
+    assert_read_as(&starred, BOWL, None);
+    assert_eq!(model(&starred, Mps).variable_names().collect::<Vec<_>>(), ["x", "*y"]);
+    assert_read_as(&BOWL.replace('\n', "\n  * a remark\n*y cost 1\n"), BOWL, None);
+}
+
+#[test]
+fn a_repeated_entry_is_reported() {
+    for (old, new, warning) in [
+        (" y budget 1", " y budget 0.25 budget 0.75", "`y` and `budget`: they are added"),
+        ("-3 budget 1\n y budget 1", "-1 budget 1\n y budget 1\n x cost -2", "`x` and `cost`"),
+        (" rhs budget 10", " rhs budget 3\n rhs budget 4 budget 10", "RHS repeats"),
+        (" FR bounds y", " UP bounds y 1\n FR bounds y", "`y`: the last is used"),
+        (" x y 1", " x y 0.5\n x y 0.5", "QUADOBJ repeats"),
+        (" x y 1", " y x 1\n x y 1", "the whole matrix"),
+    ] {
+        assert_read_as(&edit(BOWL, old, new), BOWL, Some(warning));
+    }
+    let ranged = |entries| edit(BOWL, "BOUNDS", &format!("RANGES\n{entries}\nBOUNDS"));
+    assert_read_as(&ranged(" r budget 1 budget 2"), &ranged(" r budget 2"), Some("RANGES repeats"));
+}
+
+#[test]
+fn a_column_may_first_appear_in_bounds_or_in_the_quadratic_cost() {
+    for bounded in [BOWL.into(), edit(BOWL, " FR bounds y\n", "")] {
+        let (without, with) =
+            (edit(&bounded, " y budget 1\n", ""), edit(&bounded, "y budget 1", "y cost 0"));
+        assert_read_as(&without, &with, Some("such as `y`, is a new variable"));
+    }
 }

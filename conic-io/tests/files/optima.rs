@@ -5,7 +5,7 @@ use std::f64::consts::E;
 use conic_core::{Settings, Solver, Status};
 use conic_io::Format::{self, Cbf, Json, Mps, Sdpa};
 
-use crate::{BLOCKS, BOWL, CONES, DISC, PLAN, model};
+use crate::{BLOCKS, BOWL, CONES, DISC, HIGHS, PLAN, PULP, PYOMO, model};
 
 fn check(text: &str, format: Format, objective: f64, variables: &[f64]) {
     let (model, mut settings) = (model(text, format), Settings::default());
@@ -24,6 +24,16 @@ fn check(text: &str, format: Format, objective: f64, variables: &[f64]) {
 fn mps() {
     check(PLAN, Mps, 46.5, &[4.0, 1.0, 5.0, -1.0, 6.0, -2.0, 2.5, -8.0, 9.0]);
     check(BOWL, Mps, -3.0, &[2.0, -1.0]);
+}
+
+#[test]
+fn mps_from_other_tools() {
+    // Maximize 5 beams + 2 planks with 2 beams + planks ≤ 10 and beams ≤ 3.
+    check(PULP, Mps, 23.0, &[3.0, 4.0]);
+    // Minimize c0² − 4 c0 + c1² with c0 ≤ 1, c1 ≥ 3 and c2 = 7. The last in order is c1.
+    check(HIGHS, Mps, 6.0, &[1.0, 7.0, 3.0]);
+    // Maximize 4 + 3x − x² − xy − y². A third variable carries the constant.
+    check(PYOMO, Mps, 7.0, &[2.0, -1.0, 1.0]);
 }
 
 #[test]
