@@ -36,6 +36,26 @@ pub fn write(target: &Path, answer: &Answer) -> Result<()> {
     };
     let mut text = format!("# status {status}\n# objective {objective:?}\n");
     let variables = answer.model.variable_names().zip(&answer.solution.x);
-    text.extend(variables.map(|(name, value)| format!("{name}\t{value:?}\n")));
+    text.extend(variables.map(|(name, value)| format!("{}\t{value:?}\n", escape(&name))));
     Ok(conic_io::write_atomically(target, text)?)
+}
+
+/// The name as the inside of a JSON string, so that it stays text and can be read back.
+///
+/// Quotes would not do: a spreadsheet strips them, and then runs the formula within.
+fn escape(name: &str) -> String {
+    let mut escaped = String::with_capacity(name.len());
+    for (position, c) in name.char_indices() {
+        let starts_formula = position == 0 && "=+-@'".contains(c);
+        // These hide text, or turn its direction.
+        let unseen = matches!(c, '\u{61c}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}')
+            || matches!(c, '\u{2060}'..='\u{2069}' | '\u{feff}');
+        let breaks_line = c.is_control() || (c.is_whitespace() && c != ' ');
+        if starts_formula || unseen || breaks_line || "#\"\\".contains(c) {
+            escaped += &format!("\\u{:04x}", u32::from(c));
+        } else {
+            escaped.push(c);
+        }
+    }
+    escaped
 }
