@@ -23,8 +23,8 @@ pub trait Backend: Debug + Send + Sync {
     /// Refuses a problem that the device cannot step, and names the reason.
     fn check(&self, problem: &Problem) -> Result<(), Error>;
 
-    /// One stepper for each of up to [`MAX_BATCH`] problems. A step waits until every other
-    /// stepper of the batch has asked for one or is dropped, so each needs its own thread.
+    /// One stepper for each of up to [`MAX_BATCH`] problems. A look at a state waits until every
+    /// other stepper of the batch has asked for one or is dropped, so each needs its own thread.
     #[doc(hidden)]
     fn batch(&self, count: usize, settings: &Settings) -> Vec<Box<dyn Stepper>>;
 }

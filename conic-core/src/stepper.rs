@@ -10,12 +10,16 @@ pub trait Stepper: Send + Sync {
     /// Starts from `state`. With `record`, each step keeps what its backward rule needs.
     fn load(&mut self, admm: &Admm, state: &State, record: bool);
 
-    /// Does as [`Admm::step`], but `state` may lag behind until [`Stepper::observe`].
+    /// Does as [`Admm::step`], but may only queue the step until [`Stepper::observe`].
     fn step(&mut self, admm: &mut Admm, state: &mut State, theta: &Theta);
 
     /// After a step, the ∞-norm and the largest term of the primal and then of the dual residual,
     /// in the user's units.
-    fn residuals(&mut self, admm: &Admm, state: &mut State) -> [[f64; 2]; 2];
+    fn residuals(&mut self, admm: &Admm, state: &mut State) -> [[f64; 2]; 2] {
+        self.observe(admm, state);
+        let measure = Measure::scaled(admm.problem(), state);
+        [measure.primal, measure.dual].map(|term| [term.error, term.scale])
+    }
 
     /// After a step, brings all of `state` up to date.
     fn observe(&mut self, admm: &Admm, state: &mut State);
@@ -57,12 +61,6 @@ impl Stepper for Cpu {
         }
         admm.step(state, theta, &mut self.spectra[self.recorded]);
         self.recorded += usize::from(self.record);
-    }
-
-    fn residuals(&mut self, admm: &Admm, state: &mut State) -> [[f64; 2]; 2] {
-        admm.observe(state);
-        let measure = Measure::scaled(admm.problem(), state);
-        [measure.primal, measure.dual].map(|term| [term.error, term.scale])
     }
 
     fn observe(&mut self, admm: &Admm, state: &mut State) {

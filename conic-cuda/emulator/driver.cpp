@@ -3,7 +3,8 @@
 // the kernel's source, compiled for the CPU, and not its PTX.
 //
 // EMULATOR_PTX names a file for the PTX that is loaded. EMULATOR_MEMORY limits the bytes in use,
-// and EMULATOR_LAUNCHES the launches that succeed.
+// and EMULATOR_LAUNCHES the launches that succeed. EMULATOR_CAPABILITY and EMULATOR_VERSION set the
+// device's compute capability and the driver's version. `emulator_counts` tells what was called.
 
 #pragma GCC visibility push(default)
 #include <cuda.h>
@@ -16,6 +17,7 @@
 #include <map>
 #include <mutex>
 #include <string>
+#include <utility>
 
 #include "machine.h"
 // The order is that of src/kernels.rs.
@@ -31,7 +33,7 @@ struct CUctx_st {};
 
 struct CUfunc_st {
     std::string name;
-    void (*code)(Input<Job>);
+    void (*code)(Launch);
     unsigned max_threads;
 };
 
@@ -47,12 +49,20 @@ CUctx_st primary;
 thread_local CUcontext current = nullptr;
 std::map<CUdeviceptr, size_t> allocations;
 size_t bytes_in_use = 0, launches = 0;
+// tests/emulator.rs has the same struct.
+struct Counts {
+    uint64_t launches, copies, waits, allocations, blocks;
+    // The accesses to memory of all blocks, and the most of one block in one launch.
+    uint64_t accesses, longest_block;
+} counts;
 // As on a GPU, a kernel's fault shows only in later calls, and then in all of them.
 CUresult sticky = CUDA_SUCCESS;
 
-size_t limit(const char* variable) {
-    return getenv(variable) ? strtoull(getenv(variable), nullptr, 10) : SIZE_MAX;
+size_t setting(const char* variable, size_t otherwise) {
+    return getenv(variable) ? strtoull(getenv(variable), nullptr, 10) : otherwise;
 }
+
+size_t limit(const char* variable) { return setting(variable, SIZE_MAX); }
 
 template <class Call> CUresult in_context(Call call) {
     const std::lock_guard<std::mutex> lock(device);
@@ -65,12 +75,23 @@ template <class Copy> CUresult transfer(CUdeviceptr start, size_t bytes, Copy co
         if (found == allocations.begin()) return CUDA_ERROR_INVALID_VALUE;
         --found;
         if (start + bytes > found->first + found->second) return CUDA_ERROR_INVALID_VALUE;
+        counts.copies++;
         copy(reinterpret_cast<void*>(start));
         return CUDA_SUCCESS;
     });
 }
 
 }  // namespace
+
+// Gives the counts since the last call.
+extern "C" __attribute__((visibility("default"))) void emulator_counts(void* out) {
+    const std::lock_guard<std::mutex> lock(device);
+    counts.accesses = std::exchange(machine::accesses, 0);
+    counts.longest_block = std::exchange(machine::longest_block, 0);
+    *static_cast<Counts*>(out) = std::exchange(counts, {});
+}
+
+CUresult cuDriverGetVersion(int* version) { return *version = setting("EMULATOR_VERSION", 13000), CUDA_SUCCESS; }
 
 CUresult cuInit(unsigned flags) {
     const char* visible = getenv("CUDA_VISIBLE_DEVICES");
@@ -91,8 +112,13 @@ CUresult cuDeviceGetName(char* name, int length, CUdevice) {
 }
 
 CUresult cuDeviceGetAttribute(int* value, CUdevice_attribute attribute, CUdevice) {
-    *value = 1;
-    return attribute == CU_DEVICE_ATTRIBUTE_MEMORY_POOLS_SUPPORTED ? CUDA_SUCCESS : CUDA_ERROR_INVALID_VALUE;
+    const int capability = setting("EMULATOR_CAPABILITY", 80);
+    switch (attribute) {
+        case CU_DEVICE_ATTRIBUTE_MEMORY_POOLS_SUPPORTED: return *value = 1, CUDA_SUCCESS;
+        case CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MAJOR: return *value = capability / 10, CUDA_SUCCESS;
+        case CU_DEVICE_ATTRIBUTE_COMPUTE_CAPABILITY_MINOR: return *value = capability % 10, CUDA_SUCCESS;
+        default: return CUDA_ERROR_INVALID_VALUE;
+    }
 }
 
 CUresult cuDevicePrimaryCtxRetain(CUcontext* out, CUdevice) { return *out = &primary, CUDA_SUCCESS; }
@@ -104,7 +130,7 @@ CUresult cuCtxGetCurrent(CUcontext* out) { return *out = current, CUDA_SUCCESS; 
 CUresult cuCtxSetCurrent(CUcontext context) { return current = context, CUDA_SUCCESS; }
 
 CUresult cuStreamSynchronize(CUstream) {
-    return in_context([] { return CUDA_SUCCESS; });
+    return in_context([] { return counts.waits++, CUDA_SUCCESS; });
 }
 
 CUresult cuMemAllocAsync(CUdeviceptr* out, size_t bytes, CUstream) {
@@ -113,6 +139,7 @@ CUresult cuMemAllocAsync(CUdeviceptr* out, size_t bytes, CUstream) {
         void* start = bytes_in_use + bytes > limit("EMULATOR_MEMORY") ? nullptr : machine::allocate(bytes);
         if (!start) return CUDA_ERROR_OUT_OF_MEMORY;
         *out = reinterpret_cast<CUdeviceptr>(start);
+        counts.allocations++;
         bytes_in_use += allocations[*out] = bytes;
         return CUDA_SUCCESS;
     });
@@ -150,7 +177,7 @@ CUresult cuModuleUnload(CUmodule module) { return delete module, CUDA_SUCCESS; }
 // The PTX must have the kernel, with the one parameter that its twin on the CPU has.
 CUresult cuModuleGetFunction(CUfunction* out, CUmodule module, const char* name) {
     return in_context([&] {
-        const std::string own = name, bytes = std::to_string(sizeof(Input<Job>));
+        const std::string own = name, bytes = std::to_string(sizeof(Launch));
         const std::string head =
             ".entry " + own + "(\n\t.param .align 8 .b8 " + own + "_param_0[" + bytes + "]\n)\n.maxntid ";
         Dl_info library;
@@ -159,7 +186,7 @@ CUresult cuModuleGetFunction(CUfunction* out, CUmodule module, const char* name)
         const size_t place = module->ptx.find(head);
         if (place == std::string::npos || !code) return CUDA_ERROR_NOT_FOUND;
         const unsigned max_threads = atoi(module->ptx.c_str() + place + head.size());
-        *out = &(module->functions[own] = {own, reinterpret_cast<void (*)(Input<Job>)>(code), max_threads});
+        *out = &(module->functions[own] = {own, reinterpret_cast<void (*)(Launch)>(code), max_threads});
         return CUDA_SUCCESS;
     });
 }
@@ -172,10 +199,11 @@ CUresult cuLaunchKernel(CUfunction function, unsigned columns, unsigned rows, un
                              threads >= 1 && threads <= std::min(1024u, function->max_threads);
         if (!allowed || !parameters || extra) return CUDA_ERROR_INVALID_VALUE;
         if (layers != 1 || block_y != 1 || block_z != 1 || shared_bytes) return CUDA_ERROR_NOT_SUPPORTED;
-        const auto jobs = *static_cast<Input<Job>*>(parameters[0]);
+        counts.launches++, counts.blocks += uint64_t(columns) * rows;
+        const auto argument = *static_cast<Launch*>(parameters[0]);
         const char* fault = launches++ >= limit("EMULATOR_LAUNCHES")
                                 ? "the launch that was asked to fail"
-                                : machine::launch({columns, rows}, threads, [&] { function->code(jobs); });
+                                : machine::launch({columns, rows}, threads, [&] { function->code(argument); });
         if (fault) {
             fprintf(stderr, "emulator: %s in %s\n", fault, function->name.c_str());
             sticky = CUDA_ERROR_LAUNCH_FAILED;

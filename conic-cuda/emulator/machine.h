@@ -44,6 +44,7 @@ inline char* const memory = static_cast<char*>(reserve(CAPACITY));
 inline Shadow* const shadows = static_cast<Shadow*>(reserve(CAPACITY / 8 * sizeof(Shadow)));
 inline size_t used = 0;
 inline uint64_t now = 0, block_start = 0, launch_start = 0;
+inline uint64_t accesses = 0, longest_block = 0;
 
 struct Fiber {
     jmp_buf resume;
@@ -84,6 +85,7 @@ inline void* allocate(size_t bytes) {
 
 inline Shadow& reach(const void* address) {
     Shadow* shadow = shadow_of(address);
+    accesses++;
     if (!shadow) fail("an access outside every allocation");
     if (shadow->written_at == now && shadow->writer != threadIdx.x) fail("a race between threads");
     if (shadow->written_at >= launch_start && shadow->written_at < block_start) {
@@ -138,6 +140,7 @@ inline void start_fiber(char* stack) {
 inline void run_block() {
     for (auto [start, length] : shared_arrays) renew(start, 8 * length, true);
     block_start = now + 1;
+    const uint64_t earlier = accesses;
     do {
         now++;
         for (threadIdx.x = 0; threadIdx.x < fibers.size() && !fault; threadIdx.x++) {
@@ -147,6 +150,7 @@ inline void run_block() {
             }
         }
     } while (!fault && fibers[0].barrier);
+    longest_block = std::max(longest_block, accesses - earlier);
 }
 
 // Returns the first fault, or null.

@@ -2,8 +2,9 @@
 // `before` gathers in the fields named last, and that of the iterate before it in x, s and y.
 
 KERNEL(observe_backward) {
-    const Job& job = jobs[blockIdx.y];
-    const Cotangent bar(job, {job.cotangent});
+    const Job& job = launch.jobs[blockIdx.y];
+    const Cotangent bar(job, {job.mail});
+    take_rho(job);
     EACH(j, job.q.size) bar.x[j] += job.a_transposed.row_times(j, bar.ax) + job.p.row_times(j, bar.px);
     EACH(i, job.b.size) {
         bar.y[i] += job.a.row_times(i, bar.aty);
@@ -14,30 +15,29 @@ KERNEL(observe_backward) {
     EACH(i, job.b.size) bar.ax[i] = 0.0;
 }
 
-// One block for each cone.
 KERNEL(project_backward) {
-    const Job& job = jobs[blockIdx.y];
-    if (blockIdx.x >= job.cones.size) return;
-    const Cone& cone = job.cones[blockIdx.x];
+    const Job& job = launch.jobs[blockIdx.y];
     const Frame after(job, {job.after});
-    const Vector v = cone.of(after.v), bar = cone.of(Cotangent(job, {job.cotangent}).v);
-    if (cone.kind == PSD) {
-        project_psd_backward(Psd(job, cone, after.eigenpairs), bar);
-    } else if (cone.kind == SECOND_ORDER) {
-        project_soc_backward(bar, v);
-    } else {
-        EACH(i, cone.rows) {
+    with_cone(job, [&](const Cone& cone, Team team) {
+        const Vector v = cone.of(after.v), bar = cone.of(Cotangent(job, {job.mail}).v);
+        Window window(cone.ticks, launch.part);
+        if (cone.kind == PSD) {
+            return project_psd_backward(Psd(job, cone, team, after.eigenpairs), window, bar);
+        }
+        if (!window.take_one()) return;
+        if (cone.kind == SECOND_ORDER) return project_soc_backward(team, bar, v);
+        SHARE(team, i, cone.rows) {
             const bool bounded = job.row_weights[cone.start + i] != 0.0;
             if (cone.kind == ZERO || (bounded && !(v[i] > 0.0))) bar[i] = 0.0;
         }
-    }
+    });
 }
 
 // It leaves minus the cotangent of x~ in the right-hand side of CG.
 KERNEL(relax_backward) {
-    const Job& job = jobs[blockIdx.y];
+    const Job& job = launch.jobs[blockIdx.y];
     const Frame before(job, {job.before}), after(job, {job.after});
-    const Cotangent bar(job, {job.cotangent});
+    const Cotangent bar(job, {job.mail});
     const Work work(job);
     const double alpha = job.alpha, beta = job.beta;
     double alpha_bar = 0.0, beta_bar = 0.0;
@@ -67,12 +67,12 @@ KERNEL(relax_backward) {
 
 // One solve with M differentiates the linear system, and the gradient in rho needs no matrix.
 KERNEL(solve_adjoint) {
-    const Job& job = jobs[blockIdx.y];
+    const Job& job = launch.jobs[blockIdx.y];
     const Frame before(job, {job.before}), after(job, {job.after});
-    const Cotangent bar(job, {job.cotangent});
+    const Cotangent bar(job, {job.mail});
     const Work work(job);
-    EACH(j, job.q.size) work.rhs[j] += job.a_transposed.row_times(j, bar.s_tilde);
-    conjugate_gradients(job, work);
+    if (launch.part == 0) EACH(j, job.q.size) work.rhs[j] += job.a_transposed.row_times(j, bar.s_tilde);
+    if (!conjugate_gradients(job, work, launch.part)) return;
     EACH(j, job.q.size) bar.last_x[j] -= job.sigma * work.solution[j];
     EACH(i, job.b.size) {
         const double product = job.a.row_times(i, work.solution);
@@ -83,19 +83,19 @@ KERNEL(solve_adjoint) {
     }
 }
 
-// One block for each cone. A cone that is not separable has the rho of its first row, and a row
-// without a bound has a fixed one.
+// A cone that is not separable has the rho of its first row, and a row without a bound has a
+// fixed one.
 KERNEL(gather_rho) {
-    const Job& job = jobs[blockIdx.y];
-    if (blockIdx.x >= job.cones.size) return;
-    const Cone& cone = job.cones[blockIdx.x];
-    const Vector bar = cone.of(Cotangent(job, {job.cotangent}).rho);
-    if (cone.kind == ZERO || cone.kind == NONNEGATIVE) {
-        EACH(i, cone.rows) if (job.row_weights[cone.start + i] == 0.0) bar[i] = 0.0;
-        return;
-    }
-    double sum = 0.0;
-    EACH(i, cone.rows) sum += bar[i];
-    sum = block_sum(sum);
-    EACH(i, cone.rows) bar[i] = i == 0 ? sum : 0.0;
+    const Job& job = launch.jobs[blockIdx.y];
+    with_cone(job, [&](const Cone& cone, Team team) {
+        const Vector bar = cone.of(Cotangent(job, {job.mail}).rho);
+        if (cone.kind == ZERO || cone.kind == NONNEGATIVE) {
+            SHARE(team, i, cone.rows) if (job.row_weights[cone.start + i] == 0.0) bar[i] = 0.0;
+            return;
+        }
+        double sum = 0.0;
+        SHARE(team, i, cone.rows) sum += bar[i];
+        sum = team.sum(sum);
+        SHARE(team, i, cone.rows) bar[i] = i == 0 ? sum : 0.0;
+    });
 }

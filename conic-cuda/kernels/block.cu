@@ -36,6 +36,18 @@ __device__ double block_sum(double own) { return reduce<false>(own); }
 
 __device__ double block_peak(double own) { return reduce<true>(own); }
 
+// The threads that share a cone: a whole block, or one thread alone.
+struct Team {
+    unsigned own, size;
+
+    __device__ double sum(double part) const { return size > 1 ? block_sum(part) : part; }
+    __device__ double peak(double part) const { return size > 1 ? block_peak(part) : part; }
+};
+
+// As EACH and __syncthreads, for a team.
+#define SHARE(team, i, count) for (unsigned i = (team).own; i < (count); i += (team).size)
+#define MEET(team) if ((team).size > 1) __syncthreads()
+
 __device__ double dot(Vector a, Vector b) {
     double sum = 0.0;
     EACH(i, a.size) sum += a[i] * b[i];

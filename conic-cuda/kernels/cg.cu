@@ -23,56 +23,99 @@ __device__ double diagonal(const Job& job, unsigned j) {
     return sum;
 }
 
-// Iterates until the norm of the residual is `target`, and returns what is left of `budget`.
-__device__ unsigned descend(const Job& job, const Work& work, double target, unsigned budget) {
-    const Vector r = work.residual, p = work.direction, d = work.inverse_diagonal;
-    double last_energy = 0.0;
-    for (bool first = true; budget > 0; first = false) {
-        double energy = 0.0;
-        EACH(j, r.size) energy += r[j] * r[j] * d[j];
-        energy = block_sum(energy);
-        EACH(j, r.size) p[j] = r[j] * d[j] + (first ? 0.0 : energy / last_energy * p[j]);
-        last_energy = energy;
+enum Phase { DESCENDING, VERIFYING, CONVERGED, FINISHED };
 
-        multiply(job, work, p);
-        const double curvature = dot(p, work.product);
-        if (curvature <= 0.0) return 0;
-        const double step = energy / curvature;
-        EACH(j, r.size) {
-            work.solution[j] += step * p[j];
-            r[j] -= step * work.product[j];
-        }
-        budget--;
-        if (!(sqrt(dot(r, r)) > target)) break;
-    }
-    return budget;
-}
-
-// Turns `rhs` into `solution`, which is NaN if the arithmetic overflows. An unfinished solve is
-// still a descent step, and the stopping test does not rely on it.
-__device__ void conjugate_gradients(const Job& job, const Work& work) {
-    const Word n = job.q.size;
+// What a solve carries from one launch to the next. Every thread has the same copy.
+struct Progress {
+    Phase phase;
     // The solve runs in this unit, so that squares neither overflow nor vanish.
+    double unit;
+    // Norms of the residual: its present one, the one to reach, and where the recurrence stops.
+    double norm, goal, target;
+    // Zero before the first direction.
+    double last_energy;
+
+    __device__ static Progress load(Vector v) {
+        return {Phase(int(double(v[0]))), v[1], v[2], v[3], v[4], v[5]};
+    }
+
+    __device__ void store(Vector v) const {
+        v[0] = double(phase), v[1] = unit, v[2] = norm, v[3] = goal, v[4] = target, v[5] = last_energy;
+    }
+
+    __device__ void restart() {
+        phase = norm > goal ? DESCENDING : CONVERGED;
+        target = fmax(goal, EPSILON * norm), last_energy = 0.0;
+    }
+};
+
+__device__ Progress begin(const Job& job, const Work& work) {
     double unit = 0.0;
-    EACH(j, n) unit = larger(unit, work.rhs[j]);
+    EACH(j, job.q.size) unit = larger(unit, work.rhs[j]);
     unit = block_peak(unit);
-    EACH(j, n) {
+    EACH(j, job.q.size) {
         const double entry = diagonal(job, j);
         work.inverse_diagonal[j] = entry > 0.0 && is_finite(entry) ? 1.0 / entry : 1.0;
         if (unit != 0.0) work.rhs[j] /= unit;
         work.residual[j] = work.rhs[j];
         work.solution[j] = 0.0;
     }
-    double norm = sqrt(dot(work.rhs, work.rhs));
-    const double goal = job.tolerance * norm;
-    unsigned budget = n < 10 ? 100 : n < 200 ? 10 * n : 2000;
-    // The recurrence drifts from the true residual, so only a fresh product ends the solve.
-    while (norm > goal && budget > 0) {
-        budget = descend(job, work, fmax(goal, EPSILON * norm), budget);
-        multiply(job, work, work.solution);
-        EACH(j, n) work.residual[j] = work.rhs[j] - work.product[j];
-        norm = sqrt(dot(work.residual, work.residual));
+    const double norm = sqrt(dot(work.rhs, work.rhs));
+    Progress progress{DESCENDING, unit, norm, job.tolerance * norm, 0.0, 0.0};
+    progress.restart();
+    return progress;
+}
+
+__device__ void descend(const Job& job, const Work& work, Progress& progress) {
+    const Vector r = work.residual, p = work.direction, d = work.inverse_diagonal;
+    const double last_energy = progress.last_energy;
+    double energy = 0.0;
+    EACH(j, r.size) energy += r[j] * r[j] * d[j];
+    progress.last_energy = energy = block_sum(energy);
+    EACH(j, r.size) p[j] = r[j] * d[j] + (last_energy == 0.0 ? 0.0 : energy / last_energy * p[j]);
+
+    multiply(job, work, p);
+    const double curvature = dot(p, work.product);
+    if (curvature <= 0.0) {
+        progress.phase = CONVERGED;
+        return;
     }
-    EACH(j, n) work.solution[j] *= is_finite(norm) ? unit : nan("");
+    const double step = energy / curvature;
+    EACH(j, r.size) {
+        work.solution[j] += step * p[j];
+        r[j] -= step * work.product[j];
+    }
+    progress.norm = sqrt(dot(r, r));
+    if (!(progress.norm > progress.target)) progress.phase = VERIFYING;
+}
+
+// The recurrence drifts from the true residual, so only a fresh product ends the solve.
+__device__ void verify(const Job& job, const Work& work, Progress& progress) {
+    multiply(job, work, work.solution);
+    EACH(j, job.q.size) work.residual[j] = work.rhs[j] - work.product[j];
+    progress.norm = sqrt(dot(work.residual, work.residual));
+    progress.restart();
+}
+
+// Turns `rhs` into `solution`, which is NaN if the arithmetic overflows. An unfinished solve is
+// still a descent step, and the stopping test does not rely on it. A tick is a product with M.
+// Returns true in the one launch in which the solve ends.
+__device__ bool conjugate_gradients(const Job& job, const Work& work, Word part) {
+    Progress progress = part == 0 ? begin(job, work) : Progress::load(work.progress);
+    if (progress.phase == FINISHED) return false;
+    const Range products = Window(job.ticks, part).take(job.products);
+    for (Word k = products.first; k < products.end && progress.phase != CONVERGED; k++) {
+        if (progress.phase == DESCENDING) {
+            descend(job, work, progress);
+        } else {
+            verify(job, work, progress);
+        }
+    }
+    if (progress.phase == CONVERGED || products.end == job.products) {
+        progress.phase = FINISHED;
+        EACH(j, job.q.size) work.solution[j] *= is_finite(progress.norm) ? progress.unit : nan("");
+    }
     __syncthreads();
+    if (threadIdx.x == 0) progress.store(work.progress);
+    return progress.phase == FINISHED;
 }

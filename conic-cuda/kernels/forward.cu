@@ -2,23 +2,26 @@
 
 // Solves for the change in x~, so that the error of CG shrinks with the steps.
 KERNEL(solve_linear) {
-    const Job& job = jobs[blockIdx.y];
+    const Job& job = launch.jobs[blockIdx.y];
     const Frame before(job, {job.before}), after(job, {job.after});
     const Work work(job);
-    EACH(i, job.b.size) work.rows[i] = before.y[i] + job.rho[i] * (before.s_tilde[i] - before.s[i]);
-    __syncthreads();
-    EACH(j, job.q.size) {
-        work.rhs[j] = job.sigma * (before.x[j] - before.x_tilde[j]) - job.q[j] -
-                      job.p.row_times(j, before.x_tilde) + job.a_transposed.row_times(j, work.rows);
+    if (launch.part == 0) {
+        take_rho(job);
+        EACH(i, job.b.size) work.rows[i] = before.y[i] + job.rho[i] * (before.s_tilde[i] - before.s[i]);
+        __syncthreads();
+        EACH(j, job.q.size) {
+            work.rhs[j] = job.sigma * (before.x[j] - before.x_tilde[j]) - job.q[j] -
+                          job.p.row_times(j, before.x_tilde) + job.a_transposed.row_times(j, work.rows);
+        }
     }
-    conjugate_gradients(job, work);
+    if (!conjugate_gradients(job, work, launch.part)) return;
     EACH(j, job.q.size) after.x_tilde[j] = before.x_tilde[j] + work.solution[j];
     __syncthreads();
     EACH(i, job.b.size) after.s_tilde[i] = job.b[i] - job.a.row_times(i, after.x_tilde);
 }
 
 KERNEL(relax) {
-    const Job& job = jobs[blockIdx.y];
+    const Job& job = launch.jobs[blockIdx.y];
     const Frame before(job, {job.before}), after(job, {job.after});
     const double alpha = job.alpha, beta = job.beta;
     EACH(j, job.q.size) {
@@ -34,52 +37,39 @@ KERNEL(relax) {
     }
 }
 
-// One block for each cone.
 KERNEL(project) {
-    const Job& job = jobs[blockIdx.y];
-    if (blockIdx.x >= job.cones.size) return;
-    const Cone& cone = job.cones[blockIdx.x];
-    const Frame after(job, {job.after});
-    const Vector v = cone.of(after.v), s = cone.of(after.s), y = cone.of(after.y);
-    if (cone.kind == PSD) {
-        project_psd(Psd(job, cone, after.eigenpairs), s, v);
-    } else if (cone.kind == SECOND_ORDER) {
-        project_soc(s, v);
-    } else {
-        EACH(i, cone.rows) {
-            const bool bounded = job.row_weights[cone.start + i] != 0.0;
-            s[i] = cone.kind == ZERO || (bounded && v[i] < 0.0) ? 0.0 : v[i];
+    const Job& job = launch.jobs[blockIdx.y];
+    const Frame before(job, {job.before}), after(job, {job.after});
+    with_cone(job, [&](const Cone& cone, Team team) {
+        const Vector v = cone.of(after.v), s = cone.of(after.s), y = cone.of(after.y);
+        Window window(cone.ticks, launch.part);
+        if (cone.kind == PSD) {
+            const Vector last = Psd(job, cone, team, before.eigenpairs).u;
+            const Psd psd(job, cone, team, after.eigenpairs);
+            project_psd(psd, window, s, v, last.slice(0, job.warm ? last.size : 0));
         }
-    }
-    EACH(i, cone.rows) y[i] = job.rho[cone.start + i] * (v[i] - s[i]);
+        if (!window.take_one()) return;
+        if (cone.kind == SECOND_ORDER) {
+            project_soc(team, s, v);
+        } else if (cone.kind != PSD) {
+            SHARE(team, i, cone.rows) {
+                const bool bounded = job.row_weights[cone.start + i] != 0.0;
+                s[i] = cone.kind == ZERO || (bounded && v[i] < 0.0) ? 0.0 : v[i];
+            }
+        }
+        SHARE(team, i, cone.rows) y[i] = job.rho[cone.start + i] * (v[i] - s[i]);
+    });
 }
 
+// Only the host reads the products, so this follows only the steps that it looks at.
 KERNEL(observe) {
-    const Job& job = jobs[blockIdx.y];
+    const Job& job = launch.jobs[blockIdx.y];
     const Frame after(job, {job.after});
     EACH(i, job.b.size) after.ax[i] = job.a.row_times(i, after.x);
     EACH(j, job.q.size) {
         after.px[j] = job.p.row_times(j, after.x);
         after.aty[j] = job.a_transposed.row_times(j, after.y);
     }
-}
-
-// Writes the norm of a + b - c, and that of the largest of the three, in the user's units.
-template <class B, class C>
-__device__ void measure(Vector out, Input<double> weights, Vector a, B b, C c) {
-    double error = 0.0, scale = 0.0;
-    EACH(i, weights.size) {
-        const double weight = weights[i];
-        error = larger(error, weight * (a[i] + b[i] - c[i]));
-        scale = larger(larger(larger(scale, weight * a[i]), weight * b[i]), weight * c[i]);
-    }
-    error = block_peak(error), scale = block_peak(scale);
-    if (threadIdx.x == 0) out[0] = error, out[1] = scale;
-}
-
-KERNEL(residual_norms) {
-    const Job& job = jobs[blockIdx.y];
-    const Frame after(job, {job.after});
-    measure(after.norms.slice(0, 2), job.row_weights, after.ax, after.s, job.b);
-    measure(after.norms.slice(2, 2), job.column_weights, after.px, job.q, after.aty);
+    __syncthreads();
+    EACH(k, job.mail.size) job.mail[k] = job.after[k];
 }

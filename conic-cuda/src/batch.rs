@@ -1,12 +1,12 @@
-//! Where the members of a batch meet, so that one launch serves them all.
+//! Where the members of a batch meet, so that one exchange with the device serves them all.
 
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 
 use conic_core::Error;
 
 use crate::driver::Device;
-use crate::job::Job;
-use crate::kernels::Pass;
+use crate::exchange::Mailbox;
+use crate::resident::Resident;
 
 pub(crate) struct Batch {
     pub(crate) device: Arc<Device>,
@@ -17,14 +17,18 @@ pub(crate) struct Batch {
 struct Round {
     number: u64,
     members: usize,
-    waiting: Vec<(Pass, Job)>,
-    /// The first error of a launch, which ends the whole batch.
+    waiting: usize,
+    /// Each member leaves its problem in its own seat while it waits.
+    seats: Vec<Option<Resident>>,
+    mailbox: Mailbox,
+    /// The first error of an exchange, which ends the whole batch.
     health: Result<(), Error>,
 }
 
 impl Batch {
     pub(crate) fn new(device: Arc<Device>, members: usize) -> Self {
-        let round = Round { number: 0, members, waiting: Vec::new(), health: Ok(()) };
+        let (seats, mailbox) = ((0..members).map(|_| None).collect(), Mailbox::default());
+        let round = Round { number: 0, members, waiting: 0, seats, mailbox, health: Ok(()) };
         Self { device, round: Mutex::new(round), finished: Condvar::new() }
     }
 
@@ -32,41 +36,35 @@ impl Batch {
         self.round.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Runs `job` together with the next job of every other member, and waits for its end.
-    ///
-    /// # Safety
-    /// As for [`Device::run`].
-    pub(crate) unsafe fn run(&self, pass: Pass, job: Job) -> Result<(), Error> {
+    /// Runs the resident's queue together with that of every other member, and waits for its end.
+    pub(crate) fn run(&self, seat: usize, resident: Resident) -> Result<Resident, Error> {
         let mut round = self.lock();
         let number = round.number;
-        round.waiting.push((pass, job));
-        self.launch_if_complete(&mut round);
+        round.seats[seat] = Some(resident);
+        round.waiting += 1;
+        self.exchange_if_complete(&mut round);
         let round = self.finished.wait_while(round, |round| round.number == number);
-        round.unwrap_or_else(PoisonError::into_inner).health.clone()
+        let mut round = round.unwrap_or_else(PoisonError::into_inner);
+        let resident = round.seats[seat].take().expect("only its owner empties a seat");
+        round.health.clone().map(|()| resident)
     }
 
     /// The others no longer wait for this member.
     pub(crate) fn leave(&self) {
         let mut round = self.lock();
         round.members -= 1;
-        self.launch_if_complete(&mut round);
+        self.exchange_if_complete(&mut round);
     }
 
-    fn launch_if_complete(&self, round: &mut Round) {
-        if round.waiting.len() < round.members {
+    fn exchange_if_complete(&self, round: &mut Round) {
+        if round.waiting == 0 || round.waiting < round.members {
             return;
         }
-        // Rollouts end at different steps, so some may already be on their way back.
-        for pass in [Pass::Forward, Pass::Backward] {
-            let own = round.waiting.iter().filter(|waiting| waiting.0 == pass);
-            let jobs: Vec<Job> = own.map(|waiting| waiting.1).collect();
-            if round.health.is_ok() && !jobs.is_empty() {
-                // SAFETY: whoever vouched for a job is held in `run` until the round ends.
-                round.health = unsafe { self.device.run(pass, &jobs) };
-            }
+        if round.health.is_ok() {
+            let residents = round.seats.iter_mut().flatten().collect();
+            round.health = round.mailbox.exchange(&self.device, residents);
         }
-        round.waiting.clear();
-        round.number += 1;
+        (round.waiting, round.number) = (0, round.number + 1);
         self.finished.notify_all();
     }
 }

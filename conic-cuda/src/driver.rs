@@ -1,5 +1,6 @@
-//! Every call into CUDA. All go to the default stream, and are waited for.
+//! Every call into CUDA's driver. All go to the default stream, which runs them in order.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use conic_core::Error;
@@ -8,13 +9,13 @@ use cudarc::driver::{
     CudaContext, CudaFunction, CudaSlice, CudaStream, DevicePtr, DeviceRepr, DriverError,
     LaunchConfig, PushKernelArg,
 };
+use cudarc::nvrtc::Ptx;
 
-use crate::job::{Job, Span};
-use crate::kernels::{self, KERNELS, Pass, Per, THREADS};
+use crate::job::{Launch, Span};
+use crate::kernels::{self, KERNELS, Pass, Shape, THREADS};
+use crate::nvrtc::{self, Nvrtc};
 
 const NO_DRIVER: &str = "the NVIDIA driver is missing (no libcuda.so or nvcuda.dll): install it";
-const NO_NVRTC: &str = "NVRTC, CUDA's run-time compiler, is missing (no libnvrtc.so or \
-    nvrtc64_120_0.dll): install CUDA 12 and put its libraries on the library path";
 
 fn explain(error: DriverError) -> Error {
     let advice = match error.0 {
@@ -33,31 +34,42 @@ fn explain(error: DriverError) -> Error {
 
 pub(crate) struct Device {
     pub(crate) name: String,
+    /// The matrix entries that a block may visit in one launch.
+    pub(crate) launch_work: u64,
     stream: Arc<CudaStream>,
     /// In the order of [`KERNELS`].
     functions: Vec<CudaFunction>,
 }
 
 impl Device {
-    pub(crate) fn open() -> Result<Self, Error> {
-        // SAFETY: these only try to load NVIDIA's libraries. cudarc panics if it later lacks one.
-        let present = unsafe {
-            [cudarc::driver::sys::is_culib_present(), cudarc::nvrtc::sys::is_culib_present()]
-        };
-        match present {
-            [true, true] => {}
-            [true, false] => return Err(Error::Device(NO_NVRTC.into())),
-            [false, true] => return Err(Error::Device(NO_DRIVER.into())),
-            [false, false] => return Err(Error::Device(format!("{NO_DRIVER}. Also, {NO_NVRTC}"))),
+    pub(crate) fn open(launch_work: u64) -> Result<Self, Error> {
+        let compilers = Nvrtc::installed();
+        // SAFETY: this only tries to load NVIDIA's library. cudarc panics if it later lacks it.
+        let driver = unsafe { cudarc::driver::sys::is_culib_present() };
+        match (driver, !compilers.is_empty()) {
+            (true, true) => {}
+            (true, false) => return Err(Error::Device(nvrtc::MISSING.into())),
+            (false, true) => return Err(Error::Device(NO_DRIVER.into())),
+            (false, false) => {
+                return Err(Error::Device(format!("{NO_DRIVER}. Also, {}", nvrtc::MISSING)));
+            }
         }
         let context = CudaContext::new(0).map_err(explain)?;
         // SAFETY: the events order the work of several streams, and only one is used.
         unsafe { context.disable_event_tracking() };
-        let module = context.load_module(kernels::compile()?).map_err(explain)?;
+        let (major, minor) = context.compute_capability().map_err(explain)?;
+        let mut version = 0;
+        // SAFETY: the driver is present, and writes one integer.
+        unsafe { cudarc::driver::sys::cuDriverGetVersion(&mut version) }
+            .result()
+            .map_err(explain)?;
+        let ptx = nvrtc::compile(&compilers, &kernels::source(), 10 * major + minor, version)?;
+        let module = context.load_module(Ptx::from_src(ptx)).map_err(explain)?;
         let functions = KERNELS.iter().map(|kernel| module.load_function(kernel.1));
         Ok(Self {
             functions: functions.collect::<Result<_, _>>().map_err(explain)?,
             name: context.name().map_err(explain)?,
+            launch_work,
             stream: context.default_stream(),
         })
     }
@@ -70,36 +82,60 @@ impl Device {
         Ok(Buffer { memory, size })
     }
 
-    pub(crate) fn upload<T: DeviceRepr>(&self, values: &[T]) -> Result<Buffer<T>, Error> {
-        let mut buffer = self.allocate(values.len())?;
-        buffer.write(values)?;
-        Ok(buffer)
+    /// The buffer in `slot`, which is replaced only if it has less than `size` entries.
+    pub(crate) fn reserve<'a, T: DeviceRepr>(
+        &self,
+        slot: &'a mut Option<Buffer<T>>,
+        size: usize,
+    ) -> Result<&'a mut Buffer<T>, Error> {
+        let kept = slot.take().filter(|buffer| buffer.size >= size);
+        Ok(slot.insert(kept.map_or_else(|| self.allocate(size + size / 2), Ok)?))
     }
 
-    /// Runs one pass on all `jobs`, and waits for its end.
+    /// A new buffer of `size` entries that starts with `values`.
+    pub(crate) fn upload_into<T: DeviceRepr>(
+        &self,
+        size: usize,
+        values: &[T],
+    ) -> Result<Buffer<T>, Error> {
+        let mut buffer = self.allocate(size)?;
+        // SAFETY: the wait follows at once.
+        unsafe { buffer.send(values) }.and(self.wait()).map(|()| buffer)
+    }
+
+    pub(crate) fn upload<T: DeviceRepr>(&self, values: &[T]) -> Result<Buffer<T>, Error> {
+        self.upload_into(values.len(), values)
+    }
+
+    /// Queues one pass on all `jobs`.
     ///
     /// # Safety
-    /// Each job must describe live buffers with the sizes that `kernels/job.cu` cuts them to, and
-    /// nothing else may use those until the call returns.
-    pub(crate) unsafe fn run(&self, pass: Pass, jobs: &[Job]) -> Result<(), Error> {
-        let table = self.upload(jobs)?;
-        let argument = table.span();
-        let cones = jobs.iter().map(|job| job.cones.size).fold(1, u64::max);
-        let mut kernels =
-            KERNELS.iter().zip(&self.functions).filter(|(kernel, _)| kernel.0 == pass);
-        let launched = kernels.try_for_each(|(&(_, _, per), function)| {
+    /// Each job must describe buffers with the sizes that `kernels/job.cu` cuts them to. Until the
+    /// next wait they must live, and only other launches may use them.
+    pub(crate) unsafe fn launch(&self, pass: Pass, jobs: Span, shape: Shape) -> Result<(), Error> {
+        let kernels = KERNELS.iter().zip(&self.functions).filter(|(kernel, _)| kernel.0 == pass);
+        for (&(_, _, work), function) in kernels {
+            let (columns, parts) = shape.of(work);
             // A grid may have 2³¹ − 1 columns and 65,535 rows: more than the cones of a problem,
             // and than the problems of a batch.
-            let columns = if per == Per::Cone { cones as u32 } else { 1 };
-            let shape = LaunchConfig {
-                grid_dim: (columns, jobs.len() as u32, 1),
+            let grid = LaunchConfig {
+                grid_dim: (columns as u32, jobs.size as u32, 1),
                 block_dim: (THREADS, 1, 1),
                 shared_mem_bytes: 0,
             };
-            // SAFETY: every kernel takes one span of jobs, and the caller vouches for those.
-            unsafe { self.stream.launch_builder(function).arg(&argument).launch(shape) }.map(drop)
-        });
-        launched.and(self.stream.synchronize()).map_err(explain)
+            for part in 0..parts {
+                let argument = Launch { jobs, part };
+                // SAFETY: every kernel takes one `Launch`, and the caller vouches for its jobs.
+                unsafe { self.stream.launch_builder(function).arg(&argument).launch(grid) }
+                    .map_err(explain)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Waits for all that is queued.
+    pub(crate) fn wait(&self) -> Result<(), Error> {
+        self.stream.synchronize().map_err(explain)
     }
 }
 
@@ -111,18 +147,27 @@ pub(crate) struct Buffer<T> {
 impl<T: DeviceRepr> Buffer<T> {
     /// The address holds for as long as the buffer lives.
     pub(crate) fn span(&self) -> Span {
-        Span { address: self.memory.device_ptr(self.memory.stream()).0, size: self.size as u64 }
+        self.part(0..self.size)
     }
 
-    /// Overwrites the first entries.
-    pub(crate) fn write(&mut self, values: &[T]) -> Result<(), Error> {
+    pub(crate) fn part(&self, entries: Range<usize>) -> Span {
+        assert!(entries.end <= self.size, "{entries:?} lies outside a buffer of {}", self.size);
+        let first = self.memory.device_ptr(self.memory.stream()).0;
+        Span {
+            address: first + (entries.start * size_of::<T>()) as u64,
+            size: entries.len() as u64,
+        }
+    }
+
+    /// Queues a copy over the first entries.
+    ///
+    /// # Safety
+    /// `values` must live unchanged until the next [`Device::wait`]. cudarc does not see to that.
+    pub(crate) unsafe fn send(&mut self, values: &[T]) -> Result<(), Error> {
         if values.is_empty() {
             return Ok(());
         }
-        let stream = self.memory.stream().clone();
-        stream.memcpy_htod(values, &mut self.memory).map_err(explain)?;
-        // cudarc copies asynchronously, and does not wait before it gives the slice back.
-        stream.synchronize().map_err(explain)
+        self.memory.stream().clone().memcpy_htod(values, &mut self.memory).map_err(explain)
     }
 }
 
@@ -135,13 +180,15 @@ impl<T> Drop for Buffer<T> {
 }
 
 impl Buffer<f64> {
-    /// Fills `out` with the entries from `start` on.
-    pub(crate) fn read(&self, start: usize, out: &mut [f64]) -> Result<(), Error> {
+    /// Queues a copy of the entries from `start` on.
+    ///
+    /// # Safety
+    /// `out` must live untouched until the next [`Device::wait`].
+    pub(crate) unsafe fn receive(&self, start: usize, out: &mut [f64]) -> Result<(), Error> {
         if out.is_empty() {
             return Ok(());
         }
-        let stream = self.memory.stream();
-        stream.memcpy_dtoh(&self.memory.slice(start..start + out.len()), out).map_err(explain)?;
-        stream.synchronize().map_err(explain)
+        let entries = self.memory.slice(start..start + out.len());
+        self.memory.stream().memcpy_dtoh(&entries, out).map_err(explain)
     }
 }

@@ -3,7 +3,7 @@
 use cudarc::driver::DeviceRepr;
 
 /// An address on the device and a number of entries: an `Input` or a `Vector` of the kernels.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 #[repr(C)]
 pub(crate) struct Span {
     pub(crate) address: u64,
@@ -30,6 +30,7 @@ pub(crate) struct Cone {
     pub(crate) rows: u64,
     pub(crate) order: u64,
     pub(crate) place: u64,
+    pub(crate) ticks: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -41,22 +42,33 @@ pub(crate) struct Job {
     pub(crate) q: Span,
     pub(crate) b: Span,
     pub(crate) row_weights: Span,
-    pub(crate) column_weights: Span,
-    pub(crate) rho: Span,
+    pub(crate) new_rho: Span,
     pub(crate) cones: Span,
+    pub(crate) rho: Span,
     pub(crate) before: Span,
     pub(crate) after: Span,
-    pub(crate) cotangent: Span,
+    pub(crate) mail: Span,
     pub(crate) work: Span,
     pub(crate) squares: Span,
+    pub(crate) large: u64,
+    pub(crate) products: u64,
+    pub(crate) ticks: u64,
+    pub(crate) warm: u64,
     pub(crate) alpha: f64,
     pub(crate) beta: f64,
     pub(crate) sigma: f64,
     pub(crate) tolerance: f64,
 }
 
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub(crate) struct Launch {
+    pub(crate) jobs: Span,
+    pub(crate) part: u64,
+}
+
 // SAFETY: it is `repr(C)`, and consists of 8-byte words without padding.
-unsafe impl DeviceRepr for Span {}
+unsafe impl DeviceRepr for Launch {}
 // SAFETY: likewise. Cones are only ever copied to the device, so no invalid kind comes back.
 unsafe impl DeviceRepr for Cone {}
 // SAFETY: likewise.

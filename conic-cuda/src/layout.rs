@@ -4,9 +4,10 @@ use conic_core::Error;
 use conic_core::admm::{Block, ConeKind, State};
 
 use crate::job::{Cone, Kind};
+use crate::kernels::{MAX_SWEEPS, Shape, THREADS};
 
-/// The numbers that follow a frame's state: two for each residual.
-pub(crate) const NORMS: usize = 4;
+/// A cone of up to this many rows has one thread, since a block would spend its time at barriers.
+const SMALL_CONE: u64 = 16;
 
 /// The vectors of a state, in the order of `kernels/job.cu`.
 macro_rules! parts {
@@ -18,13 +19,9 @@ macro_rules! parts {
     }};
 }
 
-pub(crate) fn state_size(variables: usize, rows: usize) -> usize {
-    5 * variables + 7 * rows
-}
-
-/// The vectors of CG.
+/// The vectors of CG, and its progress.
 pub(crate) fn work_size(variables: usize, rows: usize) -> usize {
-    6 * variables + rows
+    6 * variables + rows + 6
 }
 
 pub(crate) fn pack(state: &State) -> Vec<f64> {
@@ -35,10 +32,25 @@ pub(crate) fn entries(state: &mut State) -> impl Iterator<Item = &mut f64> {
     parts!(state).into_iter().flatten()
 }
 
-/// The cones, and how many numbers their eigenpairs take. Odd orders are padded to even ones.
-pub(crate) fn cones(blocks: &[Block]) -> Result<(Vec<Cone>, usize), Error> {
-    let (mut cones, mut place) = (Vec::with_capacity(blocks.len()), 0);
-    for block in blocks {
+/// How many ticks fit in a launch, if each visits this many entries.
+pub(crate) fn ticks(launch_work: u64, entries: u64) -> u64 {
+    (launch_work / entries.max(1)).max(1)
+}
+
+/// The cones of a problem that have rows.
+#[derive(Default)]
+pub(crate) struct Cones {
+    /// The large ones come first.
+    pub(crate) list: Vec<Cone>,
+    pub(crate) large: u64,
+    /// How many numbers their eigenpairs take. Odd orders are padded to even ones.
+    pub(crate) eigenpairs: usize,
+    pub(crate) shape: Shape,
+}
+
+pub(crate) fn cones(blocks: &[Block], launch_work: u64) -> Result<Cones, Error> {
+    let mut cones = Cones::default();
+    for block in blocks.iter().filter(|block| !block.rows.is_empty()) {
         let (kind, order) = match block.kind {
             ConeKind::Zero => (Kind::Zero, 0),
             ConeKind::Nonnegative => (Kind::Nonnegative, 0),
@@ -47,11 +59,20 @@ pub(crate) fn cones(blocks: &[Block]) -> Result<(Vec<Cone>, usize), Error> {
             _ => return Err(Error::Unsupported("a cone of this problem")),
         };
         let (start, rows) = (block.rows.start as u64, block.rows.len() as u64);
-        cones.push(Cone { kind, start, rows, order, place });
-        let side = order.next_multiple_of(2);
-        place += side + side * side;
+        let (side, place) = (order.next_multiple_of(2), cones.eigenpairs as u64);
+        let ticks = ticks(launch_work, side * side);
+        cones.list.push(Cone { kind, start, rows, order, place, ticks });
+        cones.large += u64::from(rows > SMALL_CONE);
+        cones.eigenpairs += (side + side * side) as usize;
+        // Forward there are the sweeps and three products, and back there are four products.
+        let [projection_parts, backward_parts] =
+            [MAX_SWEEPS + 3, 4].map(|stages| (stages * side + 2).div_ceil(ticks));
+        cones.shape = cones.shape.max(Shape { projection_parts, backward_parts, ..cones.shape });
     }
-    Ok((cones, place as usize))
+    cones.list.sort_by_key(|cone| cone.rows <= SMALL_CONE);
+    let small = cones.list.len() as u64 - cones.large;
+    cones.shape.cone_blocks = cones.large + small.div_ceil(THREADS.into());
+    Ok(cones)
 }
 
 /// The starts, columns and values of a matrix by rows. conic-core limits a matrix to 10⁹ entries,

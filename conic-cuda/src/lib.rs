@@ -2,10 +2,12 @@
 
 mod batch;
 mod driver;
+mod exchange;
 mod job;
 mod kernels;
 mod layout;
 mod member;
+mod nvrtc;
 mod resident;
 
 use std::fmt;
@@ -18,6 +20,10 @@ use self::batch::Batch;
 use self::driver::Device;
 use self::member::Member;
 
+/// The matrix entries that a block may visit in one launch, which is 65 536 for each thread. At a
+/// microsecond each, that is far from the two seconds at which a display driver kills a launch.
+const LAUNCH_WORK: u64 = 1 << 24;
+
 /// The first CUDA device, with the kernels loaded. `CUDA_VISIBLE_DEVICES` chooses which it is.
 pub struct Cuda {
     device: Arc<Device>,
@@ -26,7 +32,13 @@ pub struct Cuda {
 impl Cuda {
     /// Opens the device and compiles the kernels. An error names the part of CUDA that is missing.
     pub fn new() -> Result<Self, Error> {
-        Ok(Self { device: Arc::new(Device::open()?) })
+        Self::with_launch_work(LAUNCH_WORK)
+    }
+
+    /// Lets tests cut the work of small problems into several launches.
+    #[doc(hidden)]
+    pub fn with_launch_work(entries: u64) -> Result<Self, Error> {
+        Ok(Self { device: Arc::new(Device::open(entries)?) })
     }
 
     /// The name that the driver gives the device.
@@ -54,7 +66,7 @@ impl Backend for Cuda {
     fn batch(&self, count: usize, settings: &Settings) -> Vec<Box<dyn Stepper>> {
         let batch = Arc::new(Batch::new(self.device.clone(), count));
         (0..count)
-            .map(|_| Box::new(Member::new(batch.clone(), settings.cg_tolerance)) as _)
+            .map(|seat| Box::new(Member::new(batch.clone(), seat, settings.cg_tolerance)) as _)
             .collect()
     }
 }

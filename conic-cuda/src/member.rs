@@ -10,27 +10,30 @@ use crate::batch::Batch;
 use crate::layout;
 use crate::resident::Resident;
 
+/// The most steps that wait for a look at the state. It bounds the memory of the queue.
+const MAX_QUEUE: usize = 64;
+
 pub(crate) struct Member {
     batch: Arc<Batch>,
+    seat: usize,
     tolerance: f64,
     /// `None` before the first load.
     resident: Result<Option<Resident>, Error>,
 }
 
 impl Member {
-    pub(crate) fn new(batch: Arc<Batch>, tolerance: f64) -> Self {
-        Self { batch, tolerance, resident: Ok(None) }
+    pub(crate) fn new(batch: Arc<Batch>, seat: usize, tolerance: f64) -> Self {
+        Self { batch, seat, tolerance, resident: Ok(None) }
     }
 
-    fn attempt<T>(
-        &mut self,
-        action: impl FnOnce(&mut Resident, &Batch) -> Result<T, Error>,
-    ) -> Option<T> {
-        let outcome = match self.resident.as_mut().ok()? {
-            Some(resident) => action(resident, &self.batch),
+    /// The resident, after running its queue if that has `enough` steps.
+    fn run(&mut self, enough: usize) -> Option<&mut Resident> {
+        self.resident = match self.resident.as_mut().ok()?.take() {
+            Some(resident) if resident.queue.len() < enough => Ok(Some(resident)),
+            Some(resident) => self.batch.run(self.seat, resident).map(Some),
             None => Err(Error::Device("no state was loaded before the step".into())),
         };
-        outcome.map_err(|error| self.resident = Err(error)).ok()
+        self.resident.as_mut().ok()?.as_mut()
     }
 }
 
@@ -45,16 +48,15 @@ impl Stepper for Member {
     }
 
     fn step(&mut self, admm: &mut Admm, _state: &mut State, theta: &Theta) {
-        self.attempt(|resident, batch| resident.step(batch, admm, theta));
-    }
-
-    fn residuals(&mut self, _admm: &Admm, _state: &mut State) -> [[f64; 2]; 2] {
-        self.attempt(|resident, _| resident.residuals()).unwrap_or([[f64::NAN; 2]; 2])
+        if let Some(resident) = self.run(MAX_QUEUE) {
+            resident.queue_step(admm, theta);
+        }
     }
 
     fn observe(&mut self, _admm: &Admm, state: &mut State) {
-        if self.attempt(|resident, _| resident.fetch(state)).is_none() {
-            layout::entries(state).for_each(|entry| *entry = f64::NAN);
+        match self.run(1) {
+            Some(resident) => resident.read_state(state),
+            None => layout::entries(state).for_each(|entry| *entry = f64::NAN),
         }
     }
 
@@ -66,11 +68,12 @@ impl Stepper for Member {
         theta: &Theta,
         (state_bar, theta_bar): (&mut State, &mut Theta),
     ) {
-        let done = self.attempt(|resident, batch| {
-            resident.step_backward(batch, admm, step, theta, (state_bar, theta_bar))
-        });
-        if done.is_none() {
-            layout::entries(state_bar).for_each(|entry| *entry = f64::NAN);
+        if let Some(resident) = self.run(1) {
+            resident.queue_backward(admm, step, theta, state_bar);
+        }
+        match self.run(1) {
+            Some(resident) => resident.read_cotangents(state_bar, theta_bar),
+            None => layout::entries(state_bar).for_each(|entry| *entry = f64::NAN),
         }
     }
 

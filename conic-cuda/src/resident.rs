@@ -1,13 +1,29 @@
-//! One problem in the device's memory, with its iterates.
+//! One problem in the device's memory, with its iterates and the steps that it has yet to take.
+
+use std::sync::Arc;
 
 use conic_core::Error;
 use conic_core::admm::{Admm, State, Theta};
 
-use crate::batch::Batch;
 use crate::driver::{Buffer, Device};
 use crate::job::{self, Cone, Job, Span};
-use crate::kernels::Pass;
-use crate::layout::{self, NORMS};
+use crate::kernels::{Pass, Shape};
+use crate::layout;
+
+/// Jacobi starts from the identity once in this many steps, since rotations slowly cost the
+/// eigenvectors their orthogonality.
+const COLD_INTERVAL: usize = 32;
+
+/// A step that is asked for.
+pub(crate) struct Step {
+    /// Counted from the load.
+    number: usize,
+    /// Empty if `ρ` is that of the step queued before it.
+    pub(crate) new_rho: Vec<f64>,
+    alpha: f64,
+    beta: f64,
+    sigma: f64,
+}
 
 struct Matrix(Buffer<u32>, Buffer<u32>, Buffer<f64>);
 
@@ -29,22 +45,31 @@ impl Matrix {
 pub(crate) struct Resident {
     /// `P`, `A` and `Aᵀ`.
     matrices: [Matrix; 3],
-    /// `q`, `b`, and the weights of the rows and the columns.
-    vectors: [Buffer<f64>; 4],
+    /// `q`, `b`, and the weights of the rows.
+    vectors: [Buffer<f64>; 3],
     cones: Buffer<Cone>,
+    large_cones: u64,
     rho: Buffer<f64>,
-    /// What `rho` holds, which is sent again only when it changes.
-    sent_rho: Vec<f64>,
+    /// What `rho` holds once the queue has run.
+    last_rho: Vec<f64>,
     work: Buffer<f64>,
     squares: Buffer<f64>,
-    /// A state, its norms and its eigenpairs for each step of a record. Otherwise two take turns.
-    frames: Vec<Buffer<f64>>,
-    /// The frame of the present state.
-    last: usize,
-    record: bool,
-    state_size: usize,
+    /// A state and its eigenpairs for each step of a record. Otherwise two take turns.
+    frames: Vec<(Arc<Buffer<f64>>, Span)>,
     frame_size: usize,
-    tolerance: f64,
+    record: bool,
+    /// The steps forward since the load, with those in the queue.
+    steps: usize,
+    /// Of CG: the most products, those of one launch, and the tolerance.
+    cg: (u64, u64, f64),
+    pub(crate) shape: Shape,
+    /// The direction of the queue.
+    pub(crate) pass: Pass,
+    pub(crate) queue: Vec<Step>,
+    /// The host's copy of the last state.
+    state: Vec<f64>,
+    /// The cotangents of a state, `ρ`, `α` and `β`.
+    pub(crate) cotangent: Vec<f64>,
 }
 
 impl Resident {
@@ -61,11 +86,15 @@ impl Resident {
             .map(|matrix| move || matrix.into_iter().map(|(&value, (i, j))| (i, j, value)));
         let flip = |(i, j, value)| (j, i, value);
         let lower = p().filter(|(i, j, _)| i != j).map(flip);
-        let (cones, eigenpairs) = layout::cones(problem.blocks())?;
-        let state_size = layout::state_size(n, m);
-        let frame_size = state_size + NORMS + eigenpairs;
-        let mut first = device.allocate(frame_size)?;
-        first.write(&layout::pack(state))?;
+        let cones = layout::cones(problem.blocks(), device.launch_work)?;
+        // The budget of the crate cg-adjoint.
+        let products = (10 * n as u64).clamp(100, 2000);
+        let entries = 2 * (problem.p().nnz() + problem.a().nnz()) + layout::work_size(n, m);
+        let ticks = layout::ticks(device.launch_work, entries as u64);
+        let state = layout::pack(state);
+        let frame_size = state.len() + cones.eigenpairs;
+        let frames = Arc::new(device.upload_into(2 * frame_size, &state)?);
+        let frame = |start| (frames.clone(), frames.part(start..start + frame_size));
         Ok(Self {
             matrices: [
                 Matrix::new(device, n, p().chain(lower))?,
@@ -76,106 +105,127 @@ impl Resident {
                 device.upload(problem.q())?,
                 device.upload(problem.b())?,
                 device.upload(problem.row_weights())?,
-                device.upload(problem.column_weights())?,
             ],
-            cones: device.upload(&cones)?,
+            cones: device.upload(&cones.list)?,
+            large_cones: cones.large,
             rho: device.allocate(m)?,
-            sent_rho: Vec::new(),
+            last_rho: Vec::new(),
             work: device.allocate(layout::work_size(n, m))?,
-            squares: device.allocate(2 * eigenpairs)?,
-            frames: vec![first],
-            last: 0,
-            record,
-            state_size,
+            squares: device.allocate(2 * cones.eigenpairs)?,
+            frames: vec![frame(0), frame(frame_size)],
             frame_size,
-            tolerance,
+            record,
+            steps: 0,
+            cg: (products, ticks, tolerance),
+            shape: Shape { solve_parts: products.div_ceil(ticks), ..cones.shape },
+            pass: Pass::Forward,
+            queue: Vec::new(),
+            state,
+            cotangent: Vec::new(),
         })
     }
 
-    /// Sends `ρ`, and describes the step between two frames.
-    fn job(&mut self, admm: &mut Admm, theta: &Theta, frames: [usize; 2]) -> Result<Job, Error> {
-        let rho = admm.rho(theta);
-        if rho != self.sent_rho {
-            self.rho.write(rho)?;
-            self.sent_rho = rho.to_vec();
+    fn push(&mut self, pass: Pass, number: usize, admm: &mut Admm, theta: &Theta) {
+        let (rho, mut new_rho) = (admm.rho(theta), Vec::new());
+        if rho != self.last_rho {
+            (new_rho, self.last_rho) = (rho.to_vec(), rho.to_vec());
         }
+        let (alpha, beta, sigma) = (theta.alpha, theta.beta, admm.sigma());
+        self.queue.push(Step { number, new_rho, alpha, beta, sigma });
+        self.pass = pass;
+    }
+
+    pub(crate) fn queue_step(&mut self, admm: &mut Admm, theta: &Theta) {
+        self.push(Pass::Forward, self.steps, admm, theta);
+        self.steps += 1;
+    }
+
+    /// The queue must be empty.
+    pub(crate) fn queue_backward(
+        &mut self,
+        admm: &mut Admm,
+        step: usize,
+        theta: &Theta,
+        bar: &State,
+    ) {
+        assert!(self.record && step < self.steps, "step {step} was not recorded");
+        self.push(Pass::Backward, step, admm, theta);
+        self.cotangent = layout::pack(bar);
+        self.cotangent.resize(self.state.len() + self.last_rho.len() + 2, 0.0);
+    }
+
+    /// The room that the queue needs for its record.
+    pub(crate) fn missing_frame_words(&self) -> usize {
+        let needed = if self.record { self.steps + 1 } else { 2 };
+        needed.saturating_sub(self.frames.len()) * self.frame_size
+    }
+
+    /// Takes that room from `buffer`, and moves `start` past it.
+    pub(crate) fn add_frames(&mut self, buffer: &Arc<Buffer<f64>>, start: &mut usize) {
+        while self.missing_frame_words() > 0 {
+            self.frames.push((buffer.clone(), buffer.part(*start..*start + self.frame_size)));
+            *start += self.frame_size;
+        }
+    }
+
+    /// The step of `pass` from which `left` remain, itself included.
+    pub(crate) fn step_from_end(&self, pass: Pass, left: usize) -> Option<&Step> {
+        self.queue.get(self.queue.len().checked_sub(left)?).filter(|_| pass == self.pass)
+    }
+
+    pub(crate) fn job(&self, step: &Step, new_rho: Span, mail: Span) -> Job {
         let [p, a, a_transposed] = self.matrices.each_ref().map(Matrix::spans);
-        let [q, b, row_weights, column_weights] = self.vectors.each_ref().map(Buffer::span);
-        let [before, after] = frames.map(|frame| self.frames[frame].span());
-        Ok(Job {
+        let [q, b, row_weights] = self.vectors.each_ref().map(Buffer::span);
+        let frame = |number: usize| self.frames[number % self.frames.len()].1;
+        let (products, ticks, tolerance) = self.cg;
+        Job {
             p,
             a,
             a_transposed,
             q,
             b,
             row_weights,
-            column_weights,
-            rho: self.rho.span(),
+            new_rho,
             cones: self.cones.span(),
-            before,
-            after,
-            cotangent: Span::default(),
+            rho: self.rho.span(),
+            before: frame(step.number),
+            after: frame(step.number + 1),
+            mail,
             work: self.work.span(),
             squares: self.squares.span(),
-            alpha: theta.alpha,
-            beta: theta.beta,
-            sigma: admm.sigma(),
-            tolerance: self.tolerance,
-        })
-    }
-
-    pub(crate) fn step(
-        &mut self,
-        batch: &Batch,
-        admm: &mut Admm,
-        theta: &Theta,
-    ) -> Result<(), Error> {
-        let next = if self.record { self.last + 1 } else { 1 - self.last };
-        if next == self.frames.len() {
-            self.frames.push(batch.device.allocate(self.frame_size)?);
+            large: self.large_cones,
+            products,
+            ticks,
+            warm: u64::from(!step.number.is_multiple_of(COLD_INTERVAL)),
+            alpha: step.alpha,
+            beta: step.beta,
+            sigma: step.sigma,
+            tolerance,
         }
-        let job = self.job(admm, theta, [self.last, next])?;
-        self.last = next;
-        // SAFETY: `new` sized the buffers, `self` owns them, and this pass reads no cotangent.
-        unsafe { batch.run(Pass::Forward, job) }
     }
 
-    pub(crate) fn residuals(&self) -> Result<[[f64; 2]; 2], Error> {
-        let mut norms = [[0.0; 2]; 2];
-        self.frames[self.last].read(self.state_size, norms.as_flattened_mut())?;
-        Ok(norms)
+    /// How many numbers the queue sends back.
+    pub(crate) fn mail_size(&self) -> usize {
+        if self.pass == Pass::Forward { self.state.len() } else { self.cotangent.len() }
     }
 
-    pub(crate) fn fetch(&self, state: &mut State) -> Result<(), Error> {
-        let mut packed = vec![0.0; self.state_size];
-        self.frames[self.last].read(0, &mut packed)?;
-        layout::entries(state).zip(packed).for_each(|(entry, value)| *entry = value);
-        Ok(())
+    /// Takes those numbers once the queue has run.
+    pub(crate) fn deliver(&mut self, mail: &[f64]) {
+        let own = if self.pass == Pass::Forward { &mut self.state } else { &mut self.cotangent };
+        own.copy_from_slice(mail);
+        self.queue.clear();
     }
 
-    pub(crate) fn step_backward(
-        &mut self,
-        batch: &Batch,
-        admm: &mut Admm,
-        step: usize,
-        theta: &Theta,
-        (state_bar, theta_bar): (&mut State, &mut Theta),
-    ) -> Result<(), Error> {
-        assert!(self.record && step < self.last, "step {step} was not recorded");
-        let job = self.job(admm, theta, [step, step + 1])?;
-        let rows = job.b.size as usize;
-        let mut packed = layout::pack(state_bar);
-        packed.resize(self.state_size + rows + 2, 0.0);
-        let cotangent = batch.device.upload(&packed)?;
-        // SAFETY: as in `step`, and the cotangent has room for a state, `ρ`, `α` and `β`.
-        unsafe { batch.run(Pass::Backward, Job { cotangent: cotangent.span(), ..job }) }?;
-        cotangent.read(0, &mut packed)?;
+    pub(crate) fn read_state(&self, state: &mut State) {
+        layout::entries(state).zip(&self.state).for_each(|(entry, value)| *entry = *value);
+    }
 
-        let (state, parameters) = packed.split_at(self.state_size);
+    /// Overwrites `state_bar`, and adds to `theta_bar`.
+    pub(crate) fn read_cotangents(&self, state_bar: &mut State, theta_bar: &mut Theta) {
+        let (state, parameters) = self.cotangent.split_at(self.state.len());
         layout::entries(state_bar).zip(state).for_each(|(entry, value)| *entry = *value);
         std::mem::swap(&mut state_bar.current, &mut state_bar.previous);
         let sums = theta_bar.rho.iter_mut().chain([&mut theta_bar.alpha, &mut theta_bar.beta]);
         sums.zip(parameters).for_each(|(sum, value)| *sum += value);
-        Ok(())
     }
 }

@@ -32,7 +32,6 @@ const FIELDS: Fields = [
 
 struct Stepped {
     after: State,
-    norms: [[f64; 2]; 2],
     bar: State,
     theta_bar: Theta,
 }
@@ -60,11 +59,10 @@ fn step(
     (theta_bar.alpha, theta_bar.beta) = (1.0, 2.0);
     stepper.load(&admm, &before, true);
     stepper.step(&mut admm, &mut after, &theta);
-    let norms = stepper.residuals(&admm, &mut after);
     stepper.observe(&admm, &mut after);
     stepper.step_backward(&mut admm, 0, [&before, &after], &theta, (&mut bar, &mut theta_bar));
     stepper.health().unwrap();
-    Stepped { after, norms, bar, theta_bar }
+    Stepped { after, bar, theta_bar }
 }
 
 /// Steps the problems as one batch on the device, and one by one on the CPU.
@@ -79,8 +77,6 @@ fn compare(problems: &[Problem], change: impl Fn(&mut State, &mut Theta, &mut St
         for (name, field) in FIELDS {
             assert_close(name, field(&mut device.after), field(&mut cpu.after), TOLERANCE);
         }
-        let norms = [&device, &cpu].map(|side| side.norms.as_flattened());
-        assert_close("residual_norms", norms[0], norms[1], TOLERANCE);
         for (name, field) in FIELDS {
             let name = format!("the cotangent of {name}");
             assert_close(&name, field(&mut device.bar), field(&mut cpu.bar), TOLERANCE);
@@ -126,6 +122,45 @@ fn every_kernel_on_mixed_batches() {
 fn vectors_and_cones_longer_than_a_block() {
     let cones = [Cone::Zero(20), Cone::Nonnegative(300), Cone::SecondOrder(270), Cone::Psd(35)];
     compare(&[plant(1, 260, 260, &cones).problem], |_, _, _| {});
+}
+
+#[test]
+#[ignore = "needs a CUDA device"]
+fn more_small_cones_than_a_block_has_threads() {
+    use Cone::*;
+    let mut cones = [SecondOrder(3), Psd(2), SecondOrder(2)].repeat(90);
+    cones.splice(7..7, [SecondOrder(17), Psd(5), Psd(6), SecondOrder(16)]);
+    compare(&[plant(1, 6, 6, &cones).problem, mixed(0).remove(0)], |_, _, _| {});
+}
+
+/// The steps cross the longest queue and a cold start of Jacobi, and each has its own parameters.
+#[test]
+#[ignore = "needs a CUDA device"]
+fn queues_of_different_lengths() {
+    let problems = [4, 7, 6].map(|order| plant(2, order, 2, &[Cone::Psd(order)]).problem);
+    let walk = |problem: &Problem, settings: &Settings, stepper: &mut dyn Stepper| {
+        let mut admm = Admm::new(problem, settings, &Plan::default()).unwrap();
+        let (mut state, mut theta) = (State::zeros(admm.problem()), Theta::zeros(admm.problem()));
+        stepper.load(&admm, &state, problem.q.len() == 6);
+        for step in 0..10 * problem.q.len() {
+            theta.rho.fill(1.0 + (step / 3 % 4) as f64);
+            theta.alpha = 1.0 + 0.1 * (step % 5) as f64;
+            stepper.step(&mut admm, &mut state, &theta);
+        }
+        stepper.observe(&admm, &mut state);
+        state
+    };
+    let settings = exact(Settings::default());
+    let batch = cuda().map(&Vec::from_iter(&problems), &settings, |problem, settings, mut own| {
+        Ok(walk(problem, settings, &mut *own))
+    });
+    for (problem, device) in problems.iter().zip(batch) {
+        let (mut device, mut cpu) =
+            (device.unwrap(), walk(problem, &settings, &mut Cpu::default()));
+        for (name, field) in FIELDS {
+            assert_close(name, field(&mut device), field(&mut cpu), TOLERANCE);
+        }
+    }
 }
 
 #[test]
@@ -195,5 +230,4 @@ fn a_nan_stays_one_in_every_cone() {
     let mut stepper = cuda().batch(1, &exact(Settings::default())).remove(0);
     let stepped = step(problem, &mut *stepper, |state, _, _| state.current.x[0] = f64::NAN);
     assert!(stepped.after.current.y.iter().all(|y| y.is_nan()), "{:?}", stepped.after);
-    assert!(stepped.norms.as_flattened().iter().all(|norm| norm.is_nan()));
 }
