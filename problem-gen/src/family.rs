@@ -7,7 +7,10 @@ use conic_core::Problem;
 use rayon::prelude::*;
 
 use crate::random::stream;
-use crate::{Error, control, semidefinite, steering};
+use crate::{Error, MEMORY_LIMIT, control, memory, semidefinite, steering};
+
+/// Making a problem takes up to this many times its own memory, for the triplets and their sorting.
+const ASSEMBLY: usize = 10;
 
 /// A distribution of conic problems.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -65,15 +68,59 @@ impl Family {
         self.facts().1
     }
 
-    /// Draws `count` independent instances. Different seeds share none.
+    /// Draws `count` independent instances, within [`MEMORY_LIMIT`]. Different seeds share none.
     pub fn generate(self, size: usize, seed: u64, count: usize) -> Result<Vec<Problem>, Error> {
-        self.check(size)?;
-        (0..count).into_par_iter().map(|index| self.instance(size, seed, index)).collect()
+        self.generate_within(size, seed, count, MEMORY_LIMIT)
+    }
+
+    /// Does as [`generate`](Self::generate), but refuses at once what would take more than
+    /// `memory_limit` bytes.
+    pub fn generate_within(
+        self,
+        size: usize,
+        seed: u64,
+        count: usize,
+        memory_limit: usize,
+    ) -> Result<Vec<Problem>, Error> {
+        let kept = count.saturating_mul(self.bytes(size)?);
+        let indices = self.indices(size, count, kept, memory_limit)?;
+        indices.map(|index| self.instance(size, seed, index)).collect()
+    }
+
+    /// Hands each instance of [`generate`](Self::generate) and its index to `take`, in parallel
+    /// and in any order. None is kept, so only those under way must fit in `memory_limit` bytes.
+    pub fn for_each<E: From<Error> + Send>(
+        self,
+        size: usize,
+        seed: u64,
+        count: usize,
+        memory_limit: usize,
+        take: impl Fn(usize, Problem) -> Result<(), E> + Sync,
+    ) -> Result<(), E> {
+        let indices = self.indices(size, count, 0, memory_limit)?;
+        indices.try_for_each(|index| take(index, self.instance(size, seed, index)?))
+    }
+
+    /// The indices, for as many threads as have room to work beside `kept` bytes.
+    fn indices(
+        self,
+        size: usize,
+        count: usize,
+        kept: usize,
+        limit: usize,
+    ) -> Result<impl ParallelIterator<Item = usize>, Error> {
+        let each = ASSEMBLY * self.bytes(size)?;
+        let fits = |threads: usize| memory::check(kept.saturating_add(threads * each), limit);
+        fits(1)?;
+        let most = rayon::current_num_threads();
+        let threads = (2..=most).rev().find(|&threads| fits(threads).is_ok()).unwrap_or(1);
+        let least = if threads == most { 1 } else { count.div_ceil(threads).max(1) };
+        Ok((0..count).into_par_iter().with_min_len(least))
     }
 
     /// Entry `index` of the list that [`generate`](Self::generate) returns.
     pub fn instance(self, size: usize, seed: u64, index: usize) -> Result<Problem, Error> {
-        self.check(size)?;
+        memory::check(ASSEMBLY * self.bytes(size)?, usize::MAX)?;
         let rng = &mut stream(self.name(), seed, index);
         match self {
             Self::Lyapunov => semidefinite::lyapunov(rng, size),
@@ -86,10 +133,23 @@ impl Family {
         }
     }
 
-    fn check(self, size: usize) -> Result<(), Error> {
+    /// A bound on the bytes of one instance, or an error if the size is out of range.
+    fn bytes(self, size: usize) -> Result<usize, Error> {
         let (_, _, min, max) = self.facts();
-        let fits = (min..=max).contains(&size);
-        if fits { Ok(()) } else { Err(Error::Size { family: self, size, min, max }) }
+        if !(min..=max).contains(&size) {
+            return Err(Error::Size { family: self, size, min, max });
+        }
+        let triangle = || size * (size + 1) / 2;
+        // In units of a stored entry, with the vectors counted in.
+        let entries = match self {
+            Self::Lyapunov => triangle() * (2 * size + 4),
+            Self::Maxcut => 3 * triangle() + 2 * size,
+            Self::Lovasz => 9 * triangle() / 2 + 2 * size,
+            Self::Kalman => 47 * size,
+            Self::Mpc => 30 * size,
+            Self::DoubleIntegrator | Self::Unicycle => 2 * (size + 4).pow(3),
+        };
+        Ok(memory::OVERHEAD + 16 * (entries + 24))
     }
 }
 
@@ -105,5 +165,24 @@ impl FromStr for Family {
     fn from_str(name: &str) -> Result<Self, Error> {
         let found = Self::PAPER.into_iter().find(|family| family.name() == name);
         found.ok_or_else(|| Error::UnknownFamily(name.to_owned()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_estimate_lies_between_an_instances_bytes_and_twice_that() {
+        for family in Family::PAPER {
+            for size in [2, 5, 12] {
+                let found = memory::of(&family.instance(size, 0, 0).unwrap());
+                let estimate = family.bytes(size).unwrap();
+                assert!(
+                    (found..2 * found).contains(&estimate),
+                    "{family} {size}: {found} {estimate}"
+                );
+            }
+        }
     }
 }

@@ -13,9 +13,15 @@ pub(crate) struct Model {
     b: Vec<f64>,
     cones: Vec<Cone>,
     closed: usize,
+    keep_zeros: bool,
 }
 
 impl Model {
+    /// A model that stores zero coefficients, so that its pattern does not depend on the values.
+    pub fn with_zeros() -> Self {
+        Self { keep_zeros: true, ..Self::default() }
+    }
+
     /// Adds variables that each cost `square · x² + linear · x`, and returns the first.
     pub fn variables(&mut self, count: usize, square: f64, linear: f64) -> usize {
         let first = self.q.len();
@@ -28,8 +34,15 @@ impl Model {
 
     pub fn row(&mut self, constant: f64, terms: impl IntoIterator<Item = (usize, f64)>) {
         let row = self.b.len();
-        self.a.extend(terms.into_iter().filter(|term| term.1 != 0.0).map(|(j, v)| (row, j, -v)));
+        let stored = terms.into_iter().filter(|term| self.keep_zeros || term.1 != 0.0);
+        self.a.extend(stored.map(|(j, v)| (row, j, -v)));
         self.b.push(constant);
+    }
+
+    /// The two rows that keep a variable in an interval, once they are closed as nonnegative.
+    pub fn between(&mut self, variable: usize, lower: f64, upper: f64) {
+        self.row(0.0 - lower, [(variable, 1.0)]);
+        self.row(upper, [(variable, -1.0)]);
     }
 
     /// Puts the rows since the last call into the cone that `cone` makes of their number.

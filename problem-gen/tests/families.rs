@@ -46,3 +46,23 @@ fn names_parse_and_bad_requests_say_why() {
     }
     assert!("max-cut".parse::<Family>().unwrap_err().to_string().contains("maxcut, lovasz"));
 }
+
+#[test]
+fn what_cannot_fit_is_refused_at_once() {
+    for (family, size, count) in
+        [(Family::Mpc, 50, 1_000_000_000), (Family::Mpc, 2, usize::MAX), (Family::Lyapunov, 300, 1)]
+    {
+        let message = family.generate(size, 0, count).unwrap_err().to_string();
+        assert!(message.contains("the memory limit is 2048 MiB"), "{message}");
+    }
+    let unlimited = Family::Mpc.generate_within(50, 0, usize::MAX / 2, usize::MAX);
+    assert!(matches!(unlimited, Err(Error::OutOfMemory(_))));
+}
+
+#[test]
+fn a_limit_that_just_suffices_changes_no_instance() {
+    let within = |limit| Family::Maxcut.generate_within(9, 3, 5, limit);
+    let Err(Error::MemoryLimit { needed, limit: 0 }) = within(0) else { panic!("not refused") };
+    assert!(within(needed - 1).is_err());
+    assert_eq!(within(needed).unwrap(), Family::Maxcut.generate(9, 3, 5).unwrap());
+}

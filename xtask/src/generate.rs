@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use problem_gen::Family;
-use rayon::prelude::*;
 
 use crate::exit::{self, Exit};
 use crate::flags;
@@ -45,8 +44,7 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
     if !force && let Some(taken) = (0..count).map(path).find(|path| path.exists()) {
         bail!("{} exists; choose another --out or --seed, or pass --force", taken.display());
     }
-    (0..count).into_par_iter().try_for_each(|index| {
-        let problem = family.instance(size, seed, index)?;
+    family.for_each(size, seed, count, problem_gen::MEMORY_LIMIT, |index, problem| {
         make_folder(out)?;
         anyhow::Ok(conic_io::write_json(path(index), &problem)?)
     })?;

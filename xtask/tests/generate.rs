@@ -48,6 +48,7 @@ fn a_bad_request_says_why_and_leaves_nothing() {
         ("mpc --count 0", "above zero"),
         ("mpc --count 1e30", "at most"),
         ("mpc --count 1 --size 1", "from 2 to 90"),
+        ("lyapunov --count 1 --size 300", "the memory limit is 2048 MiB"),
     ] {
         let (code, message) = generate(&out, arguments);
         assert!(code == 2 && message.contains(words) && !out.exists(), "{arguments}: {message}");
