@@ -4,7 +4,7 @@ mod cg;
 mod normal;
 
 pub use cg::{Cg, Report, Stop};
-pub use normal::Normal;
+pub use normal::{Normal, rho_gradient_of_products};
 /// The crate of the matrices that [`Normal`] takes, in the version that this crate uses.
 pub use sprs;
 

@@ -64,9 +64,15 @@ impl<'a, I: SpIndex, Iptr: SpIndex> Normal<'a, I, Iptr> {
         check_size("x", self.a.cols(), x.len())?;
         multiply(out, self.a, lambda);
         multiply(&mut self.rows, self.a, x);
-        out.iter_mut().zip(&self.rows).for_each(|(out, ax)| *out *= ax);
+        rho_gradient_of_products(out, &self.rows);
         Ok(())
     }
+}
+
+/// The rule of [`Normal::rho_gradient`] for a caller that has the products: it turns `A λ` into
+/// the gradient, given `A x`.
+pub fn rho_gradient_of_products(a_lambda: &mut [f64], a_x: &[f64]) {
+    a_lambda.iter_mut().zip(a_x).for_each(|(out, ax)| *out *= ax);
 }
 
 impl<I: SpIndex, Iptr: SpIndex> Operator for Normal<'_, I, Iptr> {

@@ -77,10 +77,9 @@ impl dyn Backend + '_ {
                 return Err(Error::Unsupported("Anderson acceleration"));
             }
             let mut solver = Solver::build(problem, settings, policy.clone())?;
-            solver.engine.stepper = Some(stepper);
-            let solution = solver.solve().clone();
-            solver.engine.stepper.as_ref().map_or(Ok(()), |stepper| stepper.health())?;
-            Ok(solution)
+            solver.methods.move_to(stepper, &solver.prepared.scaled, settings)?;
+            solver.solve();
+            solver.methods.health().map(|()| solver.solution)
         })
     }
 }

@@ -1,12 +1,23 @@
-//! Many problems across cores.
+//! Solving from a cold start: one problem, or many across cores.
 
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use crate::policy::Policy;
-use crate::threads::Threads;
 use crate::{Error, Problem, Settings, Solution, Solver};
+use conic_kernels::threads::Threads;
+
+/// Solves one problem from a cold start. Unlike a [`Solver`], it sets up only what this solve needs.
+pub fn solve(
+    problem: &Problem,
+    settings: &Settings,
+    policy: Option<Arc<dyn Policy>>,
+) -> Result<Solution, Error> {
+    let mut solver = Solver::build(problem, settings, policy)?;
+    solver.solve();
+    Ok(solver.solution)
+}
 
 /// Solves each problem from a cold start. The answers do not depend on the number of threads.
 pub fn solve_batch(
@@ -19,10 +30,9 @@ pub fn solve_batch(
         threads: if problems.len() > 1 { 1 } else { settings.threads },
         ..settings.clone()
     };
-    let solve = |problem| Ok(Solver::build(problem, &each, policy.clone())?.solve().clone());
-    if threads.is_parallel() {
-        threads.run(|| problems.par_iter().with_max_len(1).map(solve).collect())
-    } else {
-        problems.iter().map(solve).collect()
-    }
+    let solve = |problem| solve(problem, &each, policy.clone());
+    threads.run(|parallel| match parallel {
+        true => problems.par_iter().with_max_len(1).map(solve).collect(),
+        false => problems.iter().map(solve).collect(),
+    })
 }

@@ -1,22 +1,28 @@
 //! The user's data, checked and in the solver's own form.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
+use conic_cones::{Block, ConeKind, blocks_of};
+use conic_kernels::memory::is_available;
+use conic_kernels::sparse::Sparse;
+use conic_kernels::vector::{norm_inf, vectorized};
 use sprs::CsMat;
 
-use crate::cone::{Block, ConeKind, blocks_of};
 use crate::convexity::Convexity;
 use crate::error::check_length;
+use crate::intake::{Intake, upper_triangle};
 use crate::problem::check_size;
-use crate::sparse::{Pattern, Sparse};
-use crate::vector::{norm_inf, vectorized};
-use crate::{Cone, Error, Problem};
+use crate::{Cone, Error, Problem, Settings};
 
 /// From this value on, the right-hand side of an inequality is no bound.
 pub(crate) const NO_BOUND: f64 = 1e20;
 /// The most entries of one matrix, so that their positions fit in 32 bits.
 const MAX_ENTRIES: usize = 1_000_000_000;
+
+/// What a solver holds for each variable or row, for each stored entry, and for each squared order
+/// of a PSD block: about 60 vectors with the history of Anderson acceleration, four copies of a
+/// matrix with their indices, and ten square matrices.
+const BYTES: [f64; 3] = [480.0, 64.0, 80.0];
 
 /// A problem that has passed every check.
 pub(crate) struct Data {
@@ -27,6 +33,24 @@ pub(crate) struct Data {
     pub(crate) b: Vec<f64>,
     pub(crate) blocks: Arc<[Block]>,
     convexity: Convexity,
+    convexifier: f64,
+    intake: Option<Intake>,
+}
+
+/// The parts of a problem that an update replaces.
+pub(crate) struct Change<'a> {
+    pub(crate) p: Option<&'a CsMat<f64>>,
+    pub(crate) q: Option<&'a [f64]>,
+    pub(crate) a: Option<&'a CsMat<f64>>,
+    pub(crate) b: Option<&'a [f64]>,
+}
+
+/// What an update did to the values.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Changed {
+    Nothing,
+    Vectors,
+    Matrices,
 }
 
 /// Whether a checked right-hand side leaves its row free.
@@ -35,9 +59,10 @@ pub(crate) fn is_free(kind: ConeKind, b: f64) -> bool {
 }
 
 impl Data {
-    pub(crate) fn new(problem: &Problem) -> Result<Self, Error> {
+    pub(crate) fn new(problem: &Problem, settings: &Settings) -> Result<Self, Error> {
+        check_memory(problem, settings.memory_limit)?;
         let mut data = Self::assuming_convex(problem)?;
-        data.convexity.check(&data.p)?;
+        data.convexifier = data.convexity.check(&data.p, settings.memory_limit)?;
         Ok(data)
     }
 
@@ -48,18 +73,35 @@ impl Data {
         check_size("rows", m)?;
         check_shape_of_p(&problem.p, n)?;
         check_shape_of_a(&problem.a, (m, n))?;
-        let blocks = blocks_of(&problem.cones, m)?;
+        let rows = problem.cones.iter().fold(0usize, |rows, cone| rows.saturating_add(cone.rows()));
+        check_length("the number of rows in the cones", rows, m)?;
+        let blocks = blocks_of(&problem.cones)
+            .map_err(|bad| Error::Exponent { index: bad.index, exponent: bad.exponent })?;
         check_finite("q", &problem.q)?;
         check_b(&problem.b, &blocks)?;
         check_entries("A", &problem.a)?;
+        check_entries("P", &problem.p)?;
         Ok(Self {
-            p: from_columns(&*upper_triangle(&problem.p)?),
+            p: upper_triangle(&problem.p)?,
             q: problem.q.clone(),
-            a: from_columns(&by_columns(&problem.a)),
+            a: Sparse::new(problem.a.view()),
             b: problem.b.clone(),
             blocks: blocks.into(),
             convexity: Convexity::default(),
+            convexifier: 0.0,
+            intake: None,
         })
+    }
+
+    /// What `P` needs on its diagonal to be positive semidefinite.
+    pub(crate) fn convexifier(&self) -> f64 {
+        self.convexifier
+    }
+
+    /// Takes the values of a `P` with the same entries.
+    pub(crate) fn adopt_p(&mut self, other: &Self) {
+        self.p.values.copy_from_slice(&other.p.values);
+        self.convexifier = other.convexifier;
     }
 
     /// The data as a user would state it.
@@ -68,11 +110,15 @@ impl Data {
         Problem::new(widen(&self.p), self.q.clone(), widen(&self.a), self.b.clone(), cones)
     }
 
+    /// Allocates what updates need.
+    pub(crate) fn expect_updates(&mut self) {
+        self.intake = Some(Intake::new(&self.p, &self.a));
+    }
+
     /// Replaces the given parts, or nothing if one of them is refused.
-    /// `spare` holds matrices with the patterns of `P` and `A`, and is overwritten.
-    pub(crate) fn update(&mut self, change: &Change, spare: [&mut Sparse; 2]) -> Result<(), Error> {
+    pub(crate) fn update(&mut self, change: &Change, bytes: usize) -> Result<Changed, Error> {
         let (n, m) = (self.q.len(), self.b.len());
-        let [spare_p, spare_a] = spare;
+        let intake = self.intake.get_or_insert_with(|| Intake::new(&self.p, &self.a));
         if let Some(q) = change.q {
             check_length("the length of q", q.len(), n)?;
             check_finite("q", q)?;
@@ -84,48 +130,50 @@ impl Data {
         if let Some(a) = change.a {
             check_shape_of_a(a, (m, n))?;
             check_entries("A", a)?;
-            refill("A", spare_a, &by_columns(a))?;
+            intake.read_a(a)?;
         }
         if let Some(p) = change.p {
             check_shape_of_p(p, n)?;
-            refill("P", spare_p, &*upper_triangle(p)?)?;
-            if spare_p.values != self.p.values {
-                self.convexity.check(spare_p)?;
+            check_entries("P", p)?;
+            intake.read_p(p)?;
+            if intake.p.values != self.p.values {
+                self.convexifier = self.convexity.check(&intake.p, bytes)?;
             }
-            self.p.values.copy_from_slice(&spare_p.values);
         }
-        if change.a.is_some() {
-            self.a.values.copy_from_slice(&spare_a.values);
-        }
-        change.q.inspect(|q| self.q.copy_from_slice(q));
-        change.b.inspect(|b| self.b.copy_from_slice(b));
-        Ok(())
+        let replace = |stored: &mut [f64], given: Option<&[f64]>| {
+            given
+                .filter(|given| *given != stored)
+                .map(|given| stored.copy_from_slice(given))
+                .is_some()
+        };
+        let matrices = replace(&mut self.p.values, change.p.and(Some(&intake.p.values)))
+            | replace(&mut self.a.values, change.a.and(Some(&intake.a.values)));
+        Ok(match (matrices, replace(&mut self.q, change.q) | replace(&mut self.b, change.b)) {
+            (true, _) => Changed::Matrices,
+            (false, true) => Changed::Vectors,
+            (false, false) => Changed::Nothing,
+        })
     }
 }
 
-/// The parts of a problem that an update replaces.
-#[derive(Default)]
-pub(crate) struct Change<'a> {
-    pub(crate) p: Option<&'a CsMat<f64>>,
-    pub(crate) q: Option<&'a [f64]>,
-    pub(crate) a: Option<&'a CsMat<f64>>,
-    pub(crate) b: Option<&'a [f64]>,
+fn check_memory(problem: &Problem, limit: usize) -> Result<(), Error> {
+    let squares = problem.cones.iter().filter(|cone| matches!(cone, Cone::Psd(_)));
+    let squares =
+        squares.fold(0usize, |sum, cone| sum.saturating_add(cone.rows())).min(problem.b.len());
+    let counts =
+        [problem.q.len() + problem.b.len(), problem.p.nnz() + problem.a.nnz(), 2 * squares];
+    let needed: f64 = counts.iter().zip(BYTES).map(|(&count, bytes)| count as f64 * bytes).sum();
+    if needed <= limit as f64 && is_available(needed) {
+        Ok(())
+    } else {
+        Err(Error::Memory { needed, limit })
+    }
 }
 
-/// Whether `given` stores exactly the entries of `stored`, in the same way.
-pub(crate) fn is_same(stored: &Sparse, given: &CsMat<f64>) -> bool {
-    has_pattern(&stored.pattern, given) && stored.values == given.data()
-}
-
-fn has_pattern(pattern: &Pattern, given: &CsMat<f64>) -> bool {
-    let equal = |ours: &[u32], theirs: &[usize]| {
-        ours.len() == theirs.len()
-            && ours.iter().zip(theirs).fold(true, |same, (&a, &b)| same & (a as usize == b))
-    };
-    given.is_csc()
-        && given.rows() == pattern.rows()
-        && equal(pattern.starts(), &given.proper_indptr())
-        && equal(pattern.indices(), given.indices())
+pub(crate) fn check_point([x, s, z]: [&[f64]; 3], n: usize, m: usize) -> Result<(), Error> {
+    check_length("the length of x", x.len(), n)?;
+    check_length("the length of s", s.len(), m)?;
+    check_length("the length of z", z.len(), m)
 }
 
 pub(crate) fn check_finite(name: &str, values: &[f64]) -> Result<(), Error> {
@@ -175,58 +223,4 @@ fn check_entries(name: &str, matrix: &CsMat<f64>) -> Result<(), Error> {
             Err(Error::NotFinite { place: format!("{name}[{i}, {j}]"), value })
         }
     }
-}
-
-fn by_columns(matrix: &CsMat<f64>) -> Cow<'_, CsMat<f64>> {
-    if matrix.is_csc() { Cow::Borrowed(matrix) } else { Cow::Owned(matrix.to_csc()) }
-}
-
-fn from_columns(matrix: &CsMat<f64>) -> Sparse {
-    let narrow = |indices: &[usize]| indices.iter().map(|&index| index as u32).collect();
-    let (starts, indices) = (narrow(&matrix.proper_indptr()), narrow(matrix.indices()));
-    let pattern = Arc::new(Pattern::new(matrix.rows(), starts, indices));
-    Sparse { pattern, values: matrix.data().to_vec() }
-}
-
-/// The upper triangle, by columns, of a `P` that is given whole or as either triangle.
-fn upper_triangle(p: &CsMat<f64>) -> Result<Cow<'_, CsMat<f64>>, Error> {
-    check_entries("P", p)?;
-    let p = by_columns(p);
-    let mut columns = p.outer_iterator().enumerate();
-    if columns.all(|(j, column)| column.indices().last().is_none_or(|&i| i <= j)) {
-        drop(columns);
-        return Ok(p);
-    }
-    let has =
-        |side: fn(&usize, &usize) -> bool| p.iter().any(|(&v, (i, j))| side(&i, &j) && v != 0.0);
-    let whole = has(usize::lt) && has(usize::gt);
-    let at = |i: usize, j: usize| p.get(i, j).copied().unwrap_or(0.0);
-    let roots: Vec<f64> = (0..p.rows()).map(|i| at(i, i).abs().sqrt()).collect();
-    let mut entries = Vec::with_capacity(p.nnz());
-    for (&value, (i, j)) in p.iter() {
-        let (row, column) = (i.min(j), i.max(j));
-        let mirrored = whole && i != j;
-        // A product such as BᵀB is symmetric only up to rounding.
-        if mirrored && (value - at(j, i)).abs() > 1e-9 * roots[i] * roots[j] {
-            let (upper, lower) = (at(row, column), at(column, row));
-            return Err(Error::NotSymmetric { row, column, upper, lower });
-        }
-        entries.push((row, column, if mirrored { 0.5 * value } else { value }));
-    }
-    crate::matrix_from_triplets(p.shape(), entries).map(Cow::Owned)
-}
-
-/// Overwrites the values of `stored` with those of `given`, which is by columns.
-fn refill(matrix: &'static str, stored: &mut Sparse, given: &CsMat<f64>) -> Result<(), Error> {
-    if has_pattern(&stored.pattern, given) {
-        stored.values.copy_from_slice(given.data());
-        return Ok(());
-    }
-    stored.values.fill(0.0);
-    for (&value, (row, column)) in given.iter().filter(|(value, _)| **value != 0.0) {
-        let found = stored.pattern.column(column).binary_search(&(row as u32));
-        let offset = found.map_err(|_| Error::Pattern { matrix, row, column })?;
-        stored.values[stored.pattern.span(column).start + offset] = value;
-    }
-    Ok(())
 }

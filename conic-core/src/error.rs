@@ -76,6 +76,26 @@ pub enum Error {
         /// The entries of the factor.
         entries: f64,
     },
+    /// The problem needs more memory than is allowed, or than the system will give.
+    #[error("the problem needs about {:.2} GB, and {}", needed / 1e9, if *needed > *limit as f64 {
+        format!("the limit is {:.2} GB: raise the setting memory_limit", *limit as f64 / 1e9)
+    } else {
+        "the system will not give that much".into()
+    })]
+    Memory {
+        /// The estimate, in bytes.
+        needed: f64,
+        /// [`Settings::memory_limit`](crate::Settings).
+        limit: usize,
+    },
+    /// The method that the settings force cannot solve this problem.
+    #[error("the method {method} {reason}: use the method auto")]
+    Method {
+        /// The method.
+        method: crate::Method,
+        /// Why not.
+        reason: &'static str,
+    },
     /// An update has other cones than the problem given at setup.
     #[error("the cones differ from those given at setup: make a new solver")]
     Cones,
@@ -107,6 +127,12 @@ pub enum Error {
         /// The values that it may take.
         allowed: &'static str,
     },
+}
+
+pub(crate) fn too_large(error: quasidef::Error) -> Error {
+    let entries =
+        if let quasidef::Error::TooLarge { entries } = error { entries } else { f64::NAN };
+    Error::FactorTooLarge { entries }
 }
 
 pub(crate) fn check_length(what: &'static str, found: usize, expected: usize) -> Result<(), Error> {

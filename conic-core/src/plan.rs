@@ -1,7 +1,10 @@
 //! The constants of a solve.
 
-use crate::Settings;
-use crate::cone::ConeKind;
+use conic_cones::ConeKind;
+
+use crate::{Method, Settings};
+
+const MAX_SCALING_PASSES: usize = 50;
 
 /// The constants of a solve. The default is the plain solver.
 #[derive(Clone, Debug, PartialEq)]
@@ -25,6 +28,13 @@ pub struct Plan {
     pub horizon: usize,
     /// The plain solver takes over when the error has not halved for this many steps.
     pub patience: usize,
+    /// The method of a solve that has no earlier answer to start from.
+    pub cold_method: Method,
+    /// The method of a solve that has one. With ADMM, the policy acts however near that start is.
+    pub warm_method: Method,
+    /// The `μ` at which a warm start meets the central path, as a part of its mean squared slack.
+    /// With zero, the interior-point method starts cold.
+    pub smoothing: f64,
 }
 
 impl Default for Plan {
@@ -39,6 +49,9 @@ impl Default for Plan {
             anderson_from: 0,
             horizon: 0,
             patience: 100,
+            cold_method: Method::Auto,
+            warm_method: Method::Auto,
+            smoothing: 1e-3,
         }
     }
 }
@@ -46,7 +59,26 @@ impl Default for Plan {
 impl Plan {
     /// The plain solver's plan. Without Anderson acceleration, more relaxation pays.
     pub(crate) fn plain(settings: &Settings) -> Self {
-        if settings.anderson { Self::default() } else { Self { alpha: 1.6, ..Self::default() } }
+        Self { alpha: if settings.anderson { 1.2 } else { 1.6 }, ..Self::default() }.with(settings)
+    }
+
+    /// Whether this stands for the plain solver: the default, with nothing to overrule.
+    pub(crate) fn is_plain(&self) -> bool {
+        *self == Self { patience: usize::MAX, ..Self::default() }
+    }
+
+    /// The plan with the user's own `ρ` and `α`.
+    pub(crate) fn with(mut self, settings: &Settings) -> Self {
+        if let Some(rho) = settings.rho {
+            // The ratio is OSQP's.
+            self.rho = [1e3 * rho, rho, rho, rho, rho];
+        }
+        self.alpha = settings.alpha.unwrap_or(self.alpha);
+        self
+    }
+
+    pub(crate) fn passes(&self, settings: &Settings) -> usize {
+        if settings.scaling { self.scaling_passes.min(MAX_SCALING_PASSES) } else { 0 }
     }
 
     /// The position in [`Plan::rho`] of a kind of cone.

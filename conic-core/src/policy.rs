@@ -26,6 +26,41 @@ impl<'a> View<'a> {
     }
 }
 
+/// An answer and the vectors of its problem, in the user's units. If PSD blocks are split, they
+/// are those of [`Problem::decomposed`](crate::Problem::decomposed).
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Answer {
+    /// The variables.
+    pub x: Vec<f64>,
+    /// The slacks.
+    pub s: Vec<f64>,
+    /// The multipliers.
+    pub z: Vec<f64>,
+    /// The linear cost.
+    pub q: Vec<f64>,
+    /// The right-hand side, with zero on a row that has no bound or a far one.
+    pub b: Vec<f64>,
+}
+
+impl Answer {
+    /// Gathers a problem's vectors and its solution.
+    pub fn new(problem: &crate::Problem, solution: &crate::Solution) -> Self {
+        let near = |values: &[f64]| {
+            let bounded =
+                |(&value, &b): (&f64, &f64)| if b < crate::prepare::FAR { value } else { 0.0 };
+            values.iter().zip(&problem.b).map(bounded).collect()
+        };
+        Self {
+            x: solution.x.clone(),
+            s: near(&solution.s),
+            z: solution.z.clone(),
+            q: problem.q.clone(),
+            b: near(&problem.b),
+        }
+    }
+}
+
 /// Chooses the parameters of each step.
 pub trait Policy: Send + Sync {
     /// The constants around the policy's actions.
@@ -51,6 +86,17 @@ pub trait Policy: Send + Sync {
 
     /// The learned first iterate, if the policy has one.
     fn warm_start(&self) -> Option<&dyn WarmStart> {
+        None
+    }
+
+    /// Predicts the answer to `problem` from the `last` in its run, and returns the work that it
+    /// took. With `None`, `iterate` is ignored and the solve starts from the last answer itself.
+    fn follow(
+        &self,
+        _problem: &ScaledProblem,
+        _last: &Answer,
+        _iterate: &mut Iterate,
+    ) -> Option<f64> {
         None
     }
 
@@ -122,6 +168,16 @@ pub trait Learnable: Policy {
 
     /// The backward rule of [`Policy::act`], given the `theta` and `memory` that it was given.
     fn act_backward(&self, view: View, theta: &Theta, memory: &[f64], cotangents: Cotangents);
+
+    /// Adds the gradient of [`Policy::follow`] to `gradient`, given the first iterate's cotangent.
+    fn follow_backward(
+        &self,
+        _problem: &ScaledProblem,
+        _last: &Answer,
+        _cotangent: &Iterate,
+        _gradient: &mut [f64],
+    ) {
+    }
 
     /// Adds the gradient of the warm start to `gradient`, given the first iterate's cotangent.
     fn predict_backward(

@@ -2,37 +2,7 @@
 
 use sprs::{CsMat, TriMat};
 
-use crate::Error;
-
-/// One block of rows, and the cone that its slack must lie in. Conventions are Clarabel's.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Cone {
-    /// This many equalities, `s = 0`.
-    Zero(usize),
-    /// This many inequalities, `s ≥ 0`.
-    Nonnegative(usize),
-    /// `s[0] ≥ ‖s[1..]‖`, over this many rows.
-    SecondOrder(usize),
-    /// A positive semidefinite matrix of this order: its upper triangle by columns, with the
-    /// entries off the diagonal multiplied by √2.
-    Psd(usize),
-    /// Three rows with `s[1] exp(s[0] / s[1]) ≤ s[2]` and `s[1] > 0`, or a limit of such points.
-    Exponential,
-    /// Three rows with `s[0]ᵃ s[1]¹⁻ᵃ ≥ |s[2]|`, for this exponent `a` between 0 and 1.
-    Power(f64),
-}
-
-impl Cone {
-    /// The number of rows that the block takes.
-    pub fn rows(self) -> usize {
-        match self {
-            Cone::Zero(rows) | Cone::Nonnegative(rows) | Cone::SecondOrder(rows) => rows,
-            Cone::Psd(order) => order.saturating_mul(order.saturating_add(1)) / 2,
-            Cone::Exponential | Cone::Power(_) => 3,
-        }
-    }
-}
+use crate::{Cone, Error};
 
 /// Minimize `½ xᵀPx + qᵀx` subject to `Ax + s = b` with `s` in a product of cones.
 ///

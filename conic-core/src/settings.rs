@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use crate::{Error, Recorder};
+use crate::{Error, Method, Observer, Recorder};
 
 /// How the linear system of each step is solved.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -19,6 +19,48 @@ pub enum LinearSolver {
     Cg,
 }
 
+/// What sets the paper's baseline apart from the default solver.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Style {
+    pub(crate) test: Test,
+    pub(crate) rho_rule: RhoRule,
+    /// Whether the slacks of a cold start are zero, and not `b`.
+    pub(crate) zero_start: bool,
+    /// The part of a PSD block's fixed-point residual by which its projection may err.
+    pub(crate) projection_slack: f64,
+    /// The most steps between two stopping tests.
+    pub(crate) check_interval: f64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Test {
+    Full,
+    Residuals,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum RhoRule {
+    Balance,
+    Cosmo,
+}
+
+impl Style {
+    const DEFAULT: Self = Self {
+        test: Test::Full,
+        rho_rule: RhoRule::Balance,
+        zero_start: false,
+        projection_slack: 0.02,
+        check_interval: 20.0,
+    };
+    const PAPER: Self = Self {
+        test: Test::Residuals,
+        rho_rule: RhoRule::Cosmo,
+        zero_start: true,
+        projection_slack: 0.0,
+        check_interval: 0.0,
+    };
+}
+
 /// Start from `Settings::default()` and change the fields that you need.
 ///
 /// A policy may leave out scaling, adaptive `ρ` or Anderson acceleration, but it cannot turn on
@@ -26,14 +68,14 @@ pub enum LinearSolver {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Settings {
-    /// The absolute tolerance of both residuals and the gap. Default 1e-3.
+    /// The absolute tolerance of each constraint, both residuals and the gap. Default 1e-3.
     pub eps_abs: f64,
     /// Their tolerance relative to their largest term. Default 1e-3.
     pub eps_rel: f64,
     /// The most steps of one solve. Default 100 000.
     pub max_iter: usize,
     /// The longest time of one solve, with setup counted in the first. It is checked between
-    /// steps. Default none.
+    /// steps, and a factorization that cannot end in time is not begun. Default none.
     pub time_limit: Option<Duration>,
     /// How the linear system is solved.
     pub linear_solver: LinearSolver,
@@ -53,7 +95,20 @@ pub struct Settings {
     pub cancel: Option<Arc<AtomicBool>>,
     /// Receives each problem that is solved. Its time counts as setup. Default none.
     pub recorder: Option<Arc<dyn Recorder>>,
-    pub(crate) paper: bool,
+    /// Forces one method. Default [`Method::Auto`].
+    pub method: Method,
+    /// The first `ρ` of ADMM on the scaled problem. Equalities get 1000 times as much. Default
+    /// none: the policy's, or 0.1.
+    pub rho: Option<f64>,
+    /// ADMM's relaxation `α`. Default none: the policy's, or 1.2, or 1.6 without acceleration.
+    pub alpha: Option<f64>,
+    /// Whether the active-set method makes ADMM's answer to an LP or a QP exact. Default off.
+    pub polish: bool,
+    /// The most bytes for the data, and for each method's factor. Default 16 GiB.
+    pub memory_limit: usize,
+    /// Receives the iteration log. Default none.
+    pub observer: Option<Arc<dyn Observer>>,
+    pub(crate) style: Style,
 }
 
 impl Default for Settings {
@@ -72,33 +127,50 @@ impl Default for Settings {
             threads: 0,
             cancel: None,
             recorder: None,
-            paper: false,
+            method: Method::Auto,
+            rho: None,
+            alpha: None,
+            polish: false,
+            memory_limit: usize::try_from(16u64 << 30).unwrap_or(usize::MAX),
+            observer: None,
+            style: Style::DEFAULT,
         }
     }
 }
 
 impl Settings {
     /// The paper's baseline, for reproducing its figures: a zero start, COSMO's rule for `ρ`,
-    /// exact projections, no scaling and no acceleration. **Its stopping test leaves out the gap**, as the
-    /// paper's does, so its "solved" promises less.
+    /// exact projections, no scaling and no acceleration. **Its stopping test has only the two
+    /// residuals**, as the paper's does, so its "solved" promises less.
     pub fn paper() -> Self {
         Self {
             scaling: false,
             anderson: false,
             chordal: false,
             cg_tolerance: 1e-8,
-            paper: true,
+            method: Method::Admm,
+            style: Style::PAPER,
             ..Self::default()
         }
     }
 
     pub(crate) fn check(&self) -> Result<(), Error> {
         check_tolerance(self.eps_abs, self.eps_rel)?;
-        let value = self.cg_tolerance;
-        if value > 0.0 && value < 1.0 {
-            return Ok(());
+        for (name, value, most, allowed) in [
+            ("cg_tolerance", Some(self.cg_tolerance), 1.0, "between 0 and 1"),
+            ("rho", self.rho, f64::INFINITY, "finite and above 0"),
+            ("alpha", self.alpha, 2.0, "between 0 and 2"),
+        ] {
+            if let Some(value) = value.filter(|&value| !(value > 0.0 && value < most)) {
+                return Err(Error::Setting { name, value, allowed });
+            }
         }
-        Err(Error::Setting { name: "cg_tolerance", value, allowed: "between 0 and 1" })
+        Ok(())
+    }
+
+    /// The relative error that a multiple of the tolerance stands for.
+    pub(crate) fn relative(&self, excess: f64) -> f64 {
+        excess * self.eps_rel.max(self.eps_abs)
     }
 }
 

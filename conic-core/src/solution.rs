@@ -2,11 +2,13 @@
 
 use std::fmt;
 
+use crate::Report;
+
 /// How a solve ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Status {
-    /// Both residuals and the gap meet the tolerance on the original data.
+    /// Each constraint, both residuals and the gap meet the tolerance on the original data.
     Solved,
     /// No point is feasible. `z` proves it: it lies in the dual cone, `Aᵀz ≈ 0` and `bᵀz = -1`.
     PrimalInfeasible,
@@ -19,7 +21,7 @@ pub enum Status {
     TimeLimit,
     /// The cancel flag was set. The solution holds the best iterate.
     Cancelled,
-    /// The arithmetic overflowed. The solution holds the best iterate before that.
+    /// The arithmetic overflowed, or a forced method broke down. The solution holds the best iterate before that.
     NumericalError,
 }
 
@@ -54,12 +56,15 @@ pub struct Residuals {
     pub dual: f64,
     /// Of `xᵀPx + qᵀx + bᵀz`.
     pub gap: f64,
+    /// The worst breach of a constraint by `x`: of one row of a linear cone, or of one whole curved
+    /// cone, divided by one plus the largest entry of its own `Ax` and `b`.
+    pub violation: f64,
 }
 
 impl Residuals {
-    /// The largest of the three, or NaN if one is.
+    /// The largest of the two residuals and the gap, or NaN if one is.
     pub fn max(&self) -> f64 {
-        crate::vector::peak([self.primal, self.dual, self.gap])
+        conic_kernels::vector::peak([self.primal, self.dual, self.gap])
     }
 }
 
@@ -77,7 +82,7 @@ pub struct Solution {
     pub z: Vec<f64>,
     /// `½ xᵀPx + qᵀx`. It is `+∞` for an infeasible problem and `-∞` for an unbounded one.
     pub objective: f64,
-    /// The ADMM steps taken.
+    /// The steps taken, by all methods.
     pub iterations: usize,
     /// The residuals of `x`, `s` and `z`.
     pub residuals: Residuals,
@@ -88,6 +93,10 @@ pub struct Solution {
     /// The arithmetic of this solve, counted in units of roughly a nanosecond. Unlike the time,
     /// it repeats exactly, so training compares candidates by it. Its scale may change.
     pub work: f64,
+    /// What the solve did.
+    pub report: Report,
+    /// What the user should know about the data. It is empty for nearly every problem.
+    pub warnings: &'static [&'static str],
 }
 
 impl Solution {
@@ -103,6 +112,8 @@ impl Solution {
             setup_seconds: 0.0,
             solve_seconds: 0.0,
             work: 0.0,
+            report: Report::default(),
+            warnings: &[],
         }
     }
 }

@@ -2,7 +2,6 @@
 
 use crate::Error;
 use crate::admm::{Admm, Spectra, State, Theta};
-use crate::measure::Measure;
 
 /// Takes the steps of one problem, and may keep its state in other memory between them.
 #[doc(hidden)]
@@ -12,14 +11,6 @@ pub trait Stepper: Send + Sync {
 
     /// Does as [`Admm::step`], but may only queue the step until [`Stepper::observe`].
     fn step(&mut self, admm: &mut Admm, state: &mut State, theta: &Theta);
-
-    /// After a step, the ∞-norm and the largest term of the primal and then of the dual residual,
-    /// in the user's units.
-    fn residuals(&mut self, admm: &Admm, state: &mut State) -> [[f64; 2]; 2] {
-        self.observe(admm, state);
-        let measure = Measure::scaled(admm.problem(), state);
-        [measure.primal, measure.dual].map(|term| [term.error, term.scale])
-    }
 
     /// After a step, brings all of `state` up to date.
     fn observe(&mut self, admm: &Admm, state: &mut State);
@@ -84,12 +75,12 @@ impl Stepper for Cpu {
 impl Admm {
     /// The `ρ` of each row that a step with `theta` uses: bounded, and the same within a cone.
     pub fn rho(&mut self, theta: &Theta) -> &[f64] {
-        self.set_rho(&theta.rho);
-        &self.rho
+        self.step.system.set_rho(&self.problem, &theta.rho, crate::admm::SIGMA);
+        self.step.system.rho()
     }
 
     /// The proximal weight `σ`.
     pub fn sigma(&self) -> f64 {
-        self.system.sigma()
+        self.step.system.sigma()
     }
 }

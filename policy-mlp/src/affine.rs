@@ -2,9 +2,10 @@
 //!
 //! While the active constraints stay the same, so is the solution of a QP.
 
-use conic_core::admm::{ConeKind, Iterate, ScaledProblem};
+use conic_core::admm::{Iterate, ScaledProblem};
 use conic_core::policy::WarmStart;
 use conic_core::{Problem, Solution};
+use conic_kernels::vector::dot;
 use faer::{Mat, Side};
 use serde::{Deserialize, Serialize};
 
@@ -62,11 +63,7 @@ fn mean_of(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
 
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-fn entry([first, second]: [&[f64]; 2], place: usize) -> f64 {
+pub(crate) fn entry([first, second]: [&[f64]; 2], place: usize) -> f64 {
     first.get(place).copied().unwrap_or_else(|| second[place - first.len()])
 }
 
@@ -84,11 +81,23 @@ impl AffineStart {
             return None;
         }
 
+        let data = |k: usize, place| entry([&examples[k].0.q, &examples[k].0.b], place);
+        let answer = |k: usize, place| entry([&examples[k].1.x, &examples[k].1.z], place);
+        Self::regress([examples.len(), n, m], (data, answer), [ridge, negligible], false)
+    }
+
+    /// Regresses the entries of `x` and `z` on those of `q` and `b`, over `count` examples. With
+    /// `truncate`, data that varies in too many directions is known by the leading ones.
+    pub(crate) fn regress(
+        [count, n, m]: [usize; 3],
+        (data, answer): (impl Fn(usize, usize) -> f64, impl Fn(usize, usize) -> f64),
+        [ridge, negligible]: [f64; 2],
+        truncate: bool,
+    ) -> Option<Self> {
         // Each entry that varies, as (place, mean, spread, its standardized values).
         let mut varying = Vec::new();
         for place in 0..n + m {
-            let mut values: Vec<f64> =
-                examples.iter().map(|(own, _)| entry([&own.q, &own.b], place)).collect();
+            let mut values: Vec<f64> = (0..count).map(|k| data(k, place)).collect();
             let mean = mean_of(&values);
             values.iter_mut().for_each(|value| *value -= mean);
             let spread = dot(&values, &values).sqrt();
@@ -97,20 +106,19 @@ impl AffineStart {
                 varying.push((place, mean, spread, values));
             }
         }
-        let count = examples.len();
         let gram = Mat::from_fn(count, count, |i, j| {
             varying.iter().map(|own| own.3[i] * own.3[j]).sum::<f64>()
         });
         let eigen = gram.self_adjoint_eigen(Side::Lower).ok()?;
         let (variances, top) = (eigen.S().column_vector(), eigen.S().column_vector()[count - 1]);
-        let kept = (0..count).filter(|&k| variances[k] > NOISE.max(1e-2 * ridge) * top);
+        let first = if truncate { count.saturating_sub(MAX_RANK) } else { 0 };
+        let kept = (first..count).filter(|&k| variances[k] > NOISE.max(1e-2 * ridge) * top);
         let kept: Vec<(f64, Vec<f64>)> =
             kept.map(|k| (variances[k], eigen.U().col(k).iter().copied().collect())).collect();
 
         let (mut mean, mut outputs, mut slopes) = (Vec::new(), Vec::new(), Vec::new());
         for place in (0..n + m).filter(|_| kept.len() <= MAX_RANK) {
-            let values: Vec<f64> =
-                examples.iter().map(|(_, own)| entry([&own.x, &own.z], place)).collect();
+            let values: Vec<f64> = (0..count).map(|k| answer(k, place)).collect();
             mean.push(mean_of(&values) as f32);
             let along: Vec<f64> =
                 kept.iter().map(|(_, direction)| dot(direction, &values)).collect();
@@ -136,60 +144,62 @@ impl AffineStart {
             .ok()
     }
 
-    fn fits(&self, problem: &ScaledProblem) -> bool {
-        let n = problem.q().len();
-        (self.0.variables, self.0.mean.len()) == (n, n + problem.b().len())
+    pub(crate) fn has_size(&self, n: usize, m: usize) -> bool {
+        (self.0.variables, self.0.mean.len()) == (n, n + m)
     }
-}
 
-impl WarmStart for AffineStart {
-    fn predict(&self, problem: &ScaledProblem, out: &mut Iterate) {
-        if !self.fits(problem) {
-            return;
-        }
+    /// Writes `x` and `z` in the user's units, given the entries of the data.
+    pub(crate) fn evaluate(&self, data: impl Fn(usize) -> f64, x: &mut [f64], z: &mut [f64]) {
         let Fitted { variables: n, rank, inputs, directions, mean, outputs, slopes } = &self.0;
-        let (data, weights) =
-            ([problem.q(), problem.b()], [problem.column_weights(), problem.row_weights()]);
         let mut along = [0.0; MAX_RANK];
         for (&(place, mean), parts) in inputs.iter().zip(directions.chunks_exact(*rank)) {
-            let moved = entry(data, place) * entry(weights, place) - mean;
+            let moved = data(place) - mean;
             along
                 .iter_mut()
                 .zip(parts)
                 .for_each(|(along, &part)| *along += moved * f64::from(part));
         }
-        out.x
-            .iter_mut()
-            .chain(&mut out.y)
-            .zip(mean)
-            .for_each(|(out, &mean)| *out = f64::from(mean));
+        x.iter_mut().chain(&mut *z).zip(mean).for_each(|(out, &mean)| *out = f64::from(mean));
         for (&place, slopes) in outputs.iter().zip(slopes.chunks_exact(*rank)) {
-            let value = if place < *n { &mut out.x[place] } else { &mut out.y[place - n] };
+            let value = if place < *n { &mut x[place] } else { &mut z[place - n] };
             *value += along
                 .iter()
                 .zip(slopes)
                 .map(|(along, &slope)| along * f64::from(slope))
                 .sum::<f64>();
         }
+    }
 
-        // From the user's units to the solver's, where y is −z.
-        let cost = problem.cost_weight().recip();
-        out.x.iter_mut().zip(weights[0]).for_each(|(x, weight)| *x *= cost * weight);
-        out.y.iter_mut().zip(weights[1]).for_each(|(y, weight)| *y *= -cost * weight);
-        out.s.copy_from_slice(problem.b());
-        for (column, x) in problem.a().outer_iterator().zip(&out.x) {
-            column.iter().for_each(|(row, value)| out.s[row] -= value * x);
-        }
-        for block in problem.blocks().iter().filter(|block| block.kind == ConeKind::Zero) {
-            out.s[block.rows.clone()].fill(0.0);
+    pub(crate) fn numbers(&self) -> usize {
+        self.0.directions.len() + self.0.slopes.len() + 2 * self.0.mean.len()
+    }
+}
+
+/// An entry of `q` and `b`, end to end, in the user's units.
+pub(crate) fn datum(problem: &ScaledProblem, place: usize) -> f64 {
+    entry([problem.q(), problem.b()], place)
+        * entry([problem.column_weights(), problem.row_weights()], place)
+}
+
+/// Brings `x`, and `z` in the place of `y`, from the user's units to the solver's. As a diagonal
+/// map, it is its own backward rule.
+pub(crate) fn to_scaled(problem: &ScaledProblem, x: &mut [f64], y: &mut [f64]) {
+    let cost = problem.cost_weight().recip();
+    x.iter_mut().zip(problem.column_weights()).for_each(|(x, weight)| *x *= cost * weight);
+    y.iter_mut().zip(problem.row_weights()).for_each(|(y, weight)| *y *= -cost * weight);
+}
+
+impl WarmStart for AffineStart {
+    fn predict(&self, problem: &ScaledProblem, out: &mut Iterate) {
+        if self.has_size(problem.q().len(), problem.b().len()) {
+            self.evaluate(|place| datum(problem, place), &mut out.x, &mut out.y);
+            to_scaled(problem, &mut out.x, &mut out.y);
+            problem.fill_slacks(out);
         }
     }
 
     fn work(&self, problem: &ScaledProblem) -> f64 {
-        let numbers = self.0.directions.len()
-            + self.0.slopes.len()
-            + 2 * self.0.mean.len()
-            + problem.a().nnz();
-        if self.fits(problem) { numbers as f64 } else { 0.0 }
+        let fits = self.has_size(problem.q().len(), problem.b().len());
+        if fits { (self.numbers() + problem.entries()) as f64 } else { 0.0 }
     }
 }

@@ -1,6 +1,5 @@
 //! The policy file: versioned JSON with a model and the record of its training.
 
-use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -10,7 +9,8 @@ use serde::{Deserialize, Serialize};
 use crate::Model;
 
 const FORMAT: &str = "conic-unfold-policy";
-const VERSION: u64 = 1;
+/// Version 2 adds the route and the shift. A policy with neither is written as version 1.
+const VERSION: u64 = 2;
 const MAX_BYTES: u64 = 256 << 20;
 
 /// Why a policy could not be read or written.
@@ -21,7 +21,7 @@ pub enum Error {
     #[error("not a valid policy: {0}")]
     Invalid(String),
     /// The policy comes from a later release.
-    #[error("the policy has format version {0}, and this release reads version {VERSION}")]
+    #[error("the policy has format version {0}, and this release reads up to version {VERSION}")]
     Version(u64),
     /// The operating system refused.
     #[error(transparent)]
@@ -109,7 +109,7 @@ impl PolicyFile {
         if header.format.as_deref() != Some(FORMAT) {
             return Err(Error::Invalid(format!("its \"format\" is not \"{FORMAT}\"")));
         }
-        if let Some(version) = header.version.filter(|&version| version != VERSION) {
+        if let Some(version) = header.version.filter(|version| !(1..=VERSION).contains(version)) {
             return Err(Error::Version(version));
         }
         let Stored { model, training, .. } = serde_json::from_str(text)?;
@@ -121,7 +121,7 @@ impl PolicyFile {
         let Self { model, training } = self.clone();
         let text = serde_json::to_string(&Stored {
             format: FORMAT.into(),
-            version: VERSION,
+            version: if model.is_of_version_1() { 1 } else { VERSION },
             training,
             model,
         })?;
@@ -132,28 +132,17 @@ impl PolicyFile {
     /// Reads a policy file, in UTF-8 or UTF-16.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         in_file(path.as_ref(), |path| {
-            let mut bytes = Vec::new();
-            if std::fs::File::open(path)?.take(MAX_BYTES).read_to_end(&mut bytes)? as u64
-                == MAX_BYTES
-            {
+            if path.metadata()?.len() >= MAX_BYTES {
                 return Err(Error::Invalid(format!("it is larger than {} MB", MAX_BYTES >> 20)));
             }
-            Self::from_json(&decode(&bytes))
+            Self::from_json(&conic_io::read_text(path).map_err(of_io)?)
         })
     }
 
     /// Writes a policy file. An existing file is replaced only by the complete new one.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         in_file(path.as_ref(), |path| {
-            let text = self.to_json()?;
-            // A rename would put a file in the place of a pipe, a device or a link.
-            if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
-                return Ok(std::fs::write(path, text)?);
-            }
-            let target = path.canonicalize().unwrap_or_else(|_| path.into());
-            let mut file = atomic_write_file::AtomicWriteFile::open(target)?;
-            file.write_all(text.as_bytes())?;
-            Ok(file.commit()?)
+            conic_io::write_atomically(path, self.to_json()?).map_err(of_io)
         })
     }
 }
@@ -162,12 +151,9 @@ fn in_file<T>(path: &Path, job: impl FnOnce(&Path) -> Result<T, Error>) -> Resul
     job(path).map_err(|cause| Error::File { path: path.into(), cause: Box::new(cause) })
 }
 
-/// Only the record can hold anything but ASCII, so a lossy decoding changes no weight.
-fn decode(bytes: &[u8]) -> String {
-    let unit = match bytes {
-        [0xff, 0xfe, ..] | [_, 0, ..] => u16::from_le_bytes,
-        [0xfe, 0xff, ..] | [0, ..] => u16::from_be_bytes,
-        _ => return String::from_utf8_lossy(bytes).into_owned(),
-    };
-    String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
+fn of_io(error: conic_io::Error) -> Error {
+    match error.cause {
+        conic_io::Cause::Io(error) => Error::Io(error),
+        cause => Error::Invalid(cause.to_string()),
+    }
 }

@@ -2,6 +2,7 @@
 //!
 //! Each layer stores one row of weights for each input, and then a row of biases.
 
+pub(crate) use conic_kernels::vector::vectorized;
 use rand_distr::{Distribution, StandardNormal};
 use rand_pcg::Pcg64;
 
@@ -11,12 +12,6 @@ pub(crate) fn check_count(found: usize, expected: usize) -> Result<(), String> {
     } else {
         Err(format!("there are {found} weights, but should be {expected}"))
     }
-}
-
-/// Runs `kernel` with the widest vector instructions that the processor has.
-#[inline(always)]
-pub(crate) fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {
-    pulp::Arch::new().dispatch(kernel)
 }
 
 /// One evaluation of a network with `I` inputs, `H` units in each hidden layer and `O` outputs.

@@ -1,10 +1,10 @@
 //! Any of the policies that a file can hold.
 
 use conic_core::admm::{Iterate, ScaledProblem, Theta};
-use conic_core::policy::{Cotangents, Learnable, Plan, Policy, View, WarmStart};
+use conic_core::policy::{Answer, Cotangents, Learnable, Plan, Policy, View, WarmStart};
 use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::{AffineStart, GroupedPolicy, PaperPolicy};
+use crate::{AffineStart, GroupedPolicy, PaperPolicy, Shift};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -15,13 +15,15 @@ enum Kind {
 }
 
 /// A policy that can be stored: a [`Plan`] alone, a [`GroupedPolicy`] or a [`PaperPolicy`], with
-/// or without an [`AffineStart`].
+/// or without an [`AffineStart`], and a learned start for the problems of a run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Model {
     #[serde(flatten, deserialize_with = "checked")]
     kind: Kind,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     start: Option<AffineStart>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    shift: Option<Shift>,
 }
 
 fn checked<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Kind, D::Error> {
@@ -36,19 +38,19 @@ fn checked<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Kind, D::Error>
 
 impl From<Plan> for Model {
     fn from(plan: Plan) -> Self {
-        Self { kind: Kind::Constants(plan), start: None }
+        Self { kind: Kind::Constants(plan), start: None, shift: None }
     }
 }
 
 impl From<GroupedPolicy> for Model {
     fn from(policy: GroupedPolicy) -> Self {
-        Self { kind: Kind::Grouped(policy), start: None }
+        Self { kind: Kind::Grouped(policy), start: None, shift: None }
     }
 }
 
 impl From<PaperPolicy> for Model {
     fn from(policy: PaperPolicy) -> Self {
-        Self { kind: Kind::Paper(policy), start: None }
+        Self { kind: Kind::Paper(policy), start: None, shift: None }
     }
 }
 
@@ -65,6 +67,21 @@ impl Model {
     /// The same policy, starting from this prediction.
     pub fn with_start(self, start: AffineStart) -> Self {
         Self { start: Some(start), ..self }
+    }
+
+    /// The same policy, following each answer of a run in this way.
+    #[doc(hidden)]
+    pub fn with_shift(self, shift: Option<Shift>) -> Self {
+        Self { shift, ..self }
+    }
+
+    #[doc(hidden)]
+    pub fn shift(&self) -> Option<&Shift> {
+        self.shift.as_ref()
+    }
+
+    pub(crate) fn is_of_version_1(&self) -> bool {
+        self.shift.is_none() && !crate::plan::has_route(&self.plan())
     }
 
     /// The constants around the network, to be changed.
@@ -115,6 +132,10 @@ impl Policy for Model {
             .as_ref()
             .map(|start| start as &dyn WarmStart)
             .or_else(|| self.inner().warm_start())
+    }
+
+    fn follow(&self, problem: &ScaledProblem, last: &Answer, iterate: &mut Iterate) -> Option<f64> {
+        self.shift.as_ref()?.follow(problem, last, iterate)
     }
 
     fn work(&self, problem: &ScaledProblem) -> f64 {

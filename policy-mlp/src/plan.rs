@@ -1,5 +1,6 @@
 //! How a plan is stored. The file format is fixed here, whatever `Plan` comes to hold.
 
+use conic_core::Method;
 use conic_core::policy::Plan;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -16,6 +17,27 @@ struct Stored {
     anderson_from: usize,
     horizon: usize,
     patience: usize,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    route: Option<Route>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Route {
+    cold: String,
+    warm: String,
+    smoothing: f64,
+}
+
+/// Whether the plan chooses anything that version 1 could not say.
+pub(crate) fn has_route(plan: &Plan) -> bool {
+    let route = |plan: &Plan| (plan.cold_method, plan.warm_method, plan.smoothing);
+    route(plan) != route(&Plan::default())
+}
+
+fn method<E: Error>(name: &str) -> Result<Method, E> {
+    let found = Method::ALL.iter().find(|method| method.name() == name);
+    found.copied().ok_or_else(|| E::custom(format!("there is no method {name:?}")))
 }
 
 pub(crate) fn serialize<S: Serializer>(plan: &Plan, serializer: S) -> Result<S::Ok, S::Error> {
@@ -41,6 +63,11 @@ pub(crate) fn serialize<S: Serializer>(plan: &Plan, serializer: S) -> Result<S::
         anderson_from,
         horizon,
         patience,
+        route: has_route(plan).then(|| Route {
+            cold: plan.cold_method.name().into(),
+            warm: plan.warm_method.name().into(),
+            smoothing: plan.smoothing,
+        }),
     }
     .serialize(serializer)
 }
@@ -57,6 +84,15 @@ pub(crate) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<
         )));
     }
     let mut plan = Plan::default();
+    if let Some(Route { cold, warm, smoothing }) = &stored.route {
+        if *smoothing < 0.0 {
+            return Err(Error::custom(format!(
+                "smoothing is {smoothing}, but must not be negative"
+            )));
+        }
+        (plan.cold_method, plan.warm_method, plan.smoothing) =
+            (method(cold)?, method(warm)?, *smoothing);
+    }
     Stored {
         scaling_passes: plan.scaling_passes,
         chordal: plan.chordal,
@@ -67,6 +103,7 @@ pub(crate) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<
         anderson_from: plan.anderson_from,
         horizon: plan.horizon,
         patience: plan.patience,
+        route: _,
     } = stored;
     Ok(plan)
 }

@@ -79,6 +79,33 @@ impl Engine {
         Arch::new().dispatch(Call(self, out, input, goal))
     }
 
+    /// The least eigenvalue, to `FINE` times the norm of the input.
+    pub fn least(&mut self, input: &[f64]) -> Result<f64, Error> {
+        struct Call<'a>(&'a mut Engine, &'a [f64]);
+        impl WithSimd for Call<'_> {
+            type Output = Result<f64, Error>;
+
+            fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+                let Self(engine, input) = self;
+                let Engine { householder, t, brackets, .. } = engine;
+                let norm = vectorized!(simd, norm(simd, input))?;
+                if norm == 0.0 {
+                    return Ok(0.0);
+                }
+                vectorized!(simd, householder.load(simd, input, norm.recip()));
+                vectorized!(simd, householder.reduce(simd, t));
+                let (low, high) = vectorized!(simd, t.prepare());
+                brackets.start(0..1, low, high);
+                vectorized!(simd, brackets.narrow(simd, t, FINE));
+                Ok(norm * (brackets.low[0] + 0.5 * brackets.width))
+            }
+        }
+        check_length("the input", packed_len(self.order), input.len())?;
+        let n = self.order as f64;
+        self.work = 300.0 + n * (60.0 + n * (0.7 + 0.025 * n));
+        Arch::new().dispatch(Call(self, input))
+    }
+
     fn project_with<S: Simd>(
         &mut self,
         simd: S,

@@ -31,6 +31,13 @@ impl Tracker {
         Ok(())
     }
 
+    /// The least eigenvalue of `input`, to about 10⁻¹⁴ times its norm.
+    pub fn least_eigenvalue(&mut self, input: &[f64]) -> Result<f64, Error> {
+        let least = self.engine.least(input)?;
+        self.work += self.engine.work;
+        Ok(least)
+    }
+
     /// An estimate of the work of all calls so far, in nanoseconds of a Zen 4 core. It counts
     /// operations and never reads the clock.
     pub fn work(&self) -> f64 {

@@ -2,9 +2,9 @@
 
 use std::sync::{Arc, Mutex};
 
+use conic_core::Problem;
 use conic_core::admm::Theta;
 use conic_core::policy::{Plan, Policy, View};
-use conic_core::{Problem, Solver};
 
 use crate::Options;
 use crate::options::Halt;
@@ -47,11 +47,11 @@ pub(crate) fn adapted_rho(
     steps: usize,
 ) -> Result<[f64; 5], Halt> {
     let mut plan = plan.clone();
-    plan.adaptive_rho = true;
+    (plan.adaptive_rho, plan.cold_method) = (true, conic_core::Method::Admm);
     let mut rho = plan.rho;
     for problem in problems {
         let watcher = Arc::new(Watcher { plan: plan.clone(), logs: Mutex::default() });
-        Solver::with_policy(problem, &options.settings(steps), watcher.clone())?.solve();
+        conic_core::solve(problem, &options.settings(steps), Some(watcher.clone()))?;
         let logs = watcher.logs.lock().map(|logs| *logs).unwrap_or_default();
         for ((rho, log), first) in rho.iter_mut().zip(logs).zip(plan.rho) {
             *rho *= log.map_or(1.0, |log| ((log - first.ln()) / problems.len() as f64).exp());

@@ -1,14 +1,17 @@
 //! The state of a training run, from which it can go on.
 
 use conic_core::Problem;
-use conic_unroll::{Adam, Trainer};
+use conic_core::policy::Answer;
+use conic_unroll::{Adam, Outcome, Trainer};
 use policy_mlp::Model;
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
+use crate::joint::Joint;
 
 const FORMAT: &str = "conic-unfold-checkpoint";
-const VERSION: u64 = 1;
+/// Version 2 may hold models of version 2.
+const VERSION: u64 = 2;
 
 /// A network in training.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -30,28 +33,46 @@ pub(crate) struct Candidate {
     pub(crate) cost: f64,
 }
 
+pub(crate) fn mean_loss(outcomes: &[Outcome]) -> Option<f64> {
+    let losses = || outcomes.iter().map(|outcome| outcome.loss).filter(|loss| loss.is_finite());
+    (losses().count() > 0).then(|| losses().sum::<f64>() / losses().count() as f64)
+}
+
+impl Candidate {
+    /// Takes the place in `slot` if it is the cheaper.
+    pub(crate) fn offer_to(self, slot: &mut Option<Self>) {
+        if self.cost < slot.as_ref().map_or(f64::MAX, |best| best.cost) {
+            *slot = Some(self);
+        }
+    }
+}
+
 impl Run {
     pub(crate) fn new(model: impl Into<Model>, adam: Adam) -> Self {
         Self { model: model.into(), adam, validated: 0, losses: Vec::new(), best: None }
     }
 
-    pub(crate) fn update(&mut self, trainer: &Trainer, problems: &[Problem]) -> Result<(), Error> {
-        let outcomes = trainer.update(&mut self.model, &mut self.adam, problems)?;
-        let losses = || outcomes.iter().map(|outcome| outcome.loss).filter(|loss| loss.is_finite());
-        if losses().count() > 0 {
-            self.losses.push(losses().sum::<f64>() / losses().count() as f64);
-        }
+    /// In runs, `lasts` has the answer before each problem.
+    pub(crate) fn update(
+        &mut self,
+        trainer: &Trainer,
+        problems: &[Problem],
+        lasts: &[Answer],
+    ) -> Result<(), Error> {
+        let outcomes = if lasts.is_empty() {
+            trainer.update(&mut self.model, &mut self.adam, problems)?
+        } else {
+            let mut joint = Joint::new(self.model.clone());
+            let outcomes = trainer.update_after(lasts, &mut joint, &mut self.adam, problems)?;
+            self.model = joint.into_model();
+            outcomes
+        };
+        self.losses.extend(mean_loss(&outcomes));
         Ok(())
     }
 
     pub(crate) fn cost(&self) -> f64 {
         self.best.as_ref().map_or(f64::MAX, |best| best.cost)
-    }
-
-    pub(crate) fn offer(&mut self, model: Model, cost: f64) {
-        if cost < self.cost() {
-            self.best = Some(Candidate { model, cost });
-        }
     }
 }
 
@@ -71,7 +92,9 @@ impl Checkpoint {
     /// The checkpoint to resume from if it belongs to this run, or else an empty one.
     pub(crate) fn open(resume: Option<&Self>, fingerprint: String) -> Result<Self, Error> {
         match resume {
-            Some(checkpoint) if checkpoint.fingerprint == fingerprint => Ok(checkpoint.clone()),
+            Some(checkpoint) if checkpoint.fingerprint == fingerprint => {
+                Ok(Self { version: VERSION, ..checkpoint.clone() })
+            }
             Some(_) => Err(Error::Checkpoint("it was made with other examples or options".into())),
             None => Ok(Self {
                 format: FORMAT.into(),
@@ -89,6 +112,11 @@ impl Checkpoint {
         (0..self.runs.len()).min_by(|&a, &b| self.runs[a].cost().total_cmp(&self.runs[b].cost()))
     }
 
+    /// That version.
+    pub(crate) fn network(&self) -> Option<&Candidate> {
+        self.runs[self.leader()?].best.as_ref()
+    }
+
     /// The checkpoint as versioned JSON.
     pub fn to_json(&self) -> Result<String, Error> {
         serde_json::to_string(self).map_err(|error| Error::Checkpoint(error.to_string()))
@@ -101,8 +129,12 @@ impl Checkpoint {
         };
         let value: serde_json::Value =
             serde_json::from_str(text.trim_start_matches('\u{feff}')).map_err(damaged)?;
-        if value["format"] != FORMAT || value["version"] != VERSION {
-            return Err(Error::Checkpoint(format!("it is not a {FORMAT} of version {VERSION}")));
+        if value["format"] != FORMAT
+            || !value["version"].as_u64().is_some_and(|version| (1..=VERSION).contains(&version))
+        {
+            return Err(Error::Checkpoint(format!(
+                "it is not a {FORMAT} of version {VERSION} or earlier"
+            )));
         }
         serde_json::from_value(value).map_err(damaged)
     }

@@ -2,13 +2,14 @@
 
 use conic_core::Problem;
 use conic_core::admm::Admm;
-use conic_core::policy::{Plan, Policy};
+use conic_core::policy::{Answer, Plan, Policy};
 use conic_unroll::{Adam, Loss, Trainer};
-use policy_mlp::{GroupedPolicy, Model};
+use policy_mlp::{GroupedPolicy, Model, Shift};
 use rayon::prelude::*;
 
 use crate::checkpoint::{Candidate, Run};
 use crate::options::Halt;
+use crate::route::{least, pairs, shifts};
 use crate::score::Score;
 use crate::search::search;
 use crate::session::Session;
@@ -29,6 +30,9 @@ const HEATS: usize = 1;
 /// A family that can afford this many updates is cheap enough to train every network to the end.
 const CHEAP: f64 = 600.0;
 
+/// ADMM gets networks only if its constants are within this factor of the best other method.
+const CONTENDER: f64 = 2.0;
+
 /// The problem that a solver with this plan takes its steps on.
 fn as_stepped(problem: &Problem, plan: &Plan) -> Result<Problem, conic_core::Error> {
     let split = if plan.chordal { problem.decomposed()? } else { None };
@@ -40,44 +44,95 @@ impl Session<'_> {
         if self.state.constants.is_none() {
             self.prepare()?;
         }
-        let constants = self
-            .state
-            .constants
-            .as_ref()
-            .map(|constants| constants.model.plan())
+        let (training, first) =
+            (&self.examples.training, self.state.runs.first().map(|run| &run.model));
+        let plan = first
+            .or(self.state.constants.as_ref().map(|own| &own.model))
+            .map(Model::plan)
             .unwrap_or_default();
-        let problems = self
-            .examples
-            .training
-            .problems
+        let later = training.runs.iter().flat_map(|run| &training.problems[run.start + 1..run.end]);
+        let problems: Vec<_> = if training.runs.is_empty() {
+            training.problems.iter().collect()
+        } else {
+            later.collect()
+        };
+        let problems = &problems
             .par_iter()
-            .map(|problem| as_stepped(problem, &constants));
-        let problems = &problems.collect::<Result<Vec<_>, _>>()?;
+            .map(|problem| as_stepped(problem, &plan))
+            .collect::<Result<Vec<_>, _>>()?;
+        let lasts: Vec<_> = pairs(training).into_iter().map(|[last, _]| last.clone()).collect();
         for index in 0..self.state.runs.len() {
-            let cheap = self.state.runs[index].adam.updates() as f64 >= CHEAP * self.options.effort;
-            self.advance(index, if cheap { ROUNDS } else { HEATS }, problems)?;
+            let cheap = self.state.runs[index].adam.updates() as f64 >= CHEAP * self.options.effort
+                && lasts.is_empty();
+            self.advance(index, if cheap { ROUNDS } else { HEATS }, (problems, &lasts))?;
         }
-        let Some(leader) = self.state.leader() else { return Ok(()) };
-        self.advance(leader, ROUNDS, problems)?;
-        self.polish(leader)?;
-        self.learn_start(leader, problems)
+        if let Some(leader) = self.state.leader() {
+            self.advance(leader, ROUNDS, (problems, &lasts))?;
+            self.polish(leader)?;
+        }
+        if lasts.is_empty() { self.learn_start(problems) } else { Ok(()) }
     }
 
     pub(crate) fn validate(&self, model: &Model) -> Result<Score, Halt> {
         let validation = &self.examples.validation;
-        Score::of(model, &validation.problems, self.options, validation.plain.step_limit())
+        Score::of(Some(model), validation, self.options, validation.plain.step_limit())
+    }
+
+    fn cost(&self, score: &Score) -> f64 {
+        score.honest_cost(&self.examples.validation.plain, self.options.eps)
+    }
+
+    /// A model with its cost on validation.
+    pub(crate) fn candidate(&self, model: Model) -> Result<Candidate, Halt> {
+        Ok(Candidate { cost: self.cost(&self.validate(&model)?), model })
     }
 
     pub(crate) fn gain(&self, cost: f64) -> f64 {
         self.examples.validation.plain.cost() / cost
     }
 
-    /// Searches the constants, and enters the networks that start from them.
+    /// Tries each method with its best constants, and enters the networks that start from ADMM's.
     fn prepare(&mut self) -> Result<(), Halt> {
+        let (training, options) = (&self.examples.training, self.options);
+        // Answers are known only for the whole blocks, and a start would need them for the split ones.
+        let learnable = !training.runs.is_empty() && training.problems[0].decomposed()?.is_none();
+        let shifts = if learnable { shifts(training, options.eps) } else { Vec::new() };
         (self.progress)("searching the constants");
-        let plans = search(&self.examples.training, self.options)?;
-        let model = Model::from(plans[0].clone());
-        let score = self.validate(&model)?;
+        let mut found =
+            if training.runs.is_empty() { self.cold_routes()? } else { self.warm_routes(&shifts)? };
+        let others = found.iter().map(|own| own.cost).fold(f64::MAX, f64::min);
+
+        let plans = search(training, shifts.first(), options)?;
+        let model =
+            |shift: Option<&Shift>| Model::from(plans[0].clone()).with_shift(shift.cloned());
+        found.push(self.candidate(model(None))?);
+        let starts = [None].into_iter().chain(shifts.iter().map(Some));
+        let shift = least(starts.map(|shift| Ok((shift, self.validate(&model(shift))?.cost()))))?
+            .and_then(|best| best.0);
+        let score = self.validate(&model(shift))?;
+        found.push(Candidate { model: model(shift), cost: self.cost(&score) });
+        if score.cost() / CONTENDER <= others && (learnable || training.runs.is_empty()) {
+            self.enter_networks(&plans, shift, &score)?;
+        }
+        let line = format!(
+            "admm constants: steps {}, gain {:.2}",
+            score.quantile(0.5),
+            self.gain(score.cost())
+        );
+        found.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        self.state.constants = found.iter().find(|own| own.model.shift().is_none()).cloned();
+        self.state.started = found.into_iter().find(|own| own.model.shift().is_some());
+        (self.progress)(&line);
+        Ok(())
+    }
+
+    /// `score` is that of the first plan.
+    fn enter_networks(
+        &mut self,
+        plans: &[Plan],
+        shift: Option<&Shift>,
+        score: &Score,
+    ) -> Result<(), Halt> {
         let sample = &as_stepped(&self.examples.training.problems[0], &plans[0])?;
         let factor_work = Admm::new(sample, &self.options.settings(1), &plans[0])?.factor_work();
         let steps = score.steps.iter().sum::<usize>() as f64 / score.steps.len() as f64;
@@ -100,15 +155,11 @@ impl Session<'_> {
             plan.alpha = FIRST_ALPHA;
             plan.anderson_memory = plan.anderson_memory.max(Plan::default().anderson_memory);
             let policy = GroupedPolicy::new(plan, period, tied, self.options.seed);
-            self.state.runs.push(Run::new(policy, Adam::new(RATES, 1.0, updates)));
+            self.state.runs.push(Run::new(
+                Model::from(policy).with_shift(shift.cloned()),
+                Adam::new(RATES, 1.0, updates),
+            ));
         }
-        let line = format!(
-            "constants: steps {}, gain {:.2}",
-            score.quantile(0.5),
-            self.gain(score.cost())
-        );
-        self.state.constants = Some(Candidate { model, cost: score.cost() });
-        (self.progress)(&line);
         Ok(())
     }
 
@@ -117,7 +168,7 @@ impl Session<'_> {
         &mut self,
         index: usize,
         last_round: usize,
-        problems: &[Problem],
+        (problems, lasts): (&[Problem], &[Answer]),
     ) -> Result<(), Halt> {
         let horizon = self.state.runs[index].model.plan().horizon;
         let mut trainer =
@@ -134,7 +185,7 @@ impl Session<'_> {
             }
             while run.adam.done() < end {
                 self.options.proceed()?;
-                run.update(&trainer, problems)?;
+                run.update(&trainer, problems, lasts)?;
             }
             let model = run.model.clone();
             let (steps, cost) =
@@ -169,7 +220,7 @@ impl Session<'_> {
             if score.cost() < best.1 {
                 best = (score.quantile(0.5), score.cost());
             }
-            self.state.runs[index].offer(model, score.cost());
+            Candidate { model, cost: self.cost(&score) }.offer_to(&mut self.state.runs[index].best);
         }
         Ok(best)
     }

@@ -4,9 +4,11 @@ mod adapted;
 mod checkpoint;
 mod examples;
 mod fit;
+mod joint;
 mod options;
 mod paper;
 mod report;
+mod route;
 mod score;
 mod search;
 mod session;
@@ -29,6 +31,14 @@ pub enum Error {
         /// How many could be used.
         usable: usize,
         /// The others.
+        skipped: Vec<Skipped>,
+    },
+    /// Runs are needed for training, validation and the final test, and can be cut to make three.
+    #[error(
+        "training on runs needs three stretches of two or more problems in a row that have one structure and can be solved"
+    )]
+    ShortRuns {
+        /// The problems that could not be used.
         skipped: Vec<Skipped>,
     },
     /// An option is out of range.
@@ -54,12 +64,34 @@ pub fn train(
     options: &Options,
     progress: impl FnMut(&str) + Send,
 ) -> Result<Trained, Error> {
+    start((&[problems], false), options, progress)
+}
+
+/// Trains a policy on runs: lists of problems in time order, as a loop meets them.
+///
+/// Candidates are scored by updating one solver along each run, on the mean step and the worst.
+/// The paper's recipe knows no runs, and takes their problems singly.
+pub fn train_runs(
+    runs: &[Vec<Problem>],
+    options: &Options,
+    progress: impl FnMut(&str) + Send,
+) -> Result<Trained, Error> {
+    if options.recipe == Recipe::Paper {
+        return train(&runs.concat(), options, progress);
+    }
+    start((&Vec::from_iter(runs.iter().map(Vec::as_slice)), true), options, progress)
+}
+
+fn start(
+    examples: (&[&[Problem]], bool),
+    options: &Options,
+    mut progress: impl FnMut(&str) + Send,
+) -> Result<Trained, Error> {
     options.check()?;
     if let Some(backend) = &options.backend {
-        problems.iter().try_for_each(|problem| backend.check(problem))?;
+        examples.0.iter().copied().flatten().try_for_each(|problem| backend.check(problem))?;
     }
     let pool = rayon::ThreadPoolBuilder::new().num_threads(options.threads).build();
-    let mut progress = progress;
     pool.map_err(|error| Error::Threads(error.to_string()))?
-        .install(|| session::run(problems, options, &mut progress))
+        .install(|| session::run(examples, options, &mut progress))
 }

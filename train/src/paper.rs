@@ -4,7 +4,7 @@ use conic_core::{LinearSolver, Settings};
 use conic_unroll::{Adam, Loss, Trainer};
 use policy_mlp::PaperPolicy;
 
-use crate::checkpoint::Run;
+use crate::checkpoint::{Candidate, Run, mean_loss};
 use crate::options::Halt;
 use crate::session::Session;
 
@@ -28,20 +28,16 @@ impl Session<'_> {
             let adam = Adam::new(RATES, CLIP, epochs.saturating_mul(epoch));
             self.state.runs.push(Run::new(PaperPolicy::new(STEPS, true, self.options.seed), adam));
         }
-        let run = &mut self.state.runs[0];
-        while run.validated < run.adam.updates() {
-            while run.adam.done() < run.validated.saturating_add(epoch) {
-                self.options.proceed()?;
-                run.update(&trainer, training)?;
-            }
-            let residual = trainer.median_residual(&run.model, validation)?;
-            run.offer(run.model.clone(), residual);
-            run.validated = run.adam.done();
-            (self.progress)(&format!(
-                "epoch {} of {epochs}: median final residual {residual:.2e}",
-                run.validated / epoch
-            ));
-        }
-        Ok(())
+        let Run { model, adam, validated, losses, best } = &mut self.state.runs[0];
+        let proceed = |outcomes: &[_]| {
+            losses.extend(mean_loss(outcomes));
+            self.options.proceed().is_ok()
+        };
+        trainer.epochs((model, adam), [training, validation], proceed, |model, done, cost| {
+            Candidate { model: model.clone(), cost }.offer_to(best);
+            *validated = done * epoch;
+            (self.progress)(&format!("epoch {done} of {epochs}: median final residual {cost:.2e}"));
+        })?;
+        self.options.proceed()
     }
 }

@@ -3,10 +3,12 @@
 use std::fmt;
 use std::sync::Arc;
 
-use conic_core::{Policy, Problem, Solver, Status};
+use conic_core::{Method, Policy, Solution, Status};
+use conic_kernels::vector::median;
 use policy_mlp::{Model, PolicyFile};
 
-use crate::examples::MAX_STEPS;
+use crate::examples::{MAX_STEPS, Set};
+use crate::score::{objective_error, play};
 use crate::{Checkpoint, Error, Options, Skipped};
 
 /// Each time is the least of this many solves.
@@ -24,8 +26,17 @@ pub struct Measured {
     pub iterations: f64,
     /// The most steps that it took.
     pub most_iterations: usize,
-    /// The median time of setup and solve, on one thread.
+    /// The median time of setup and solve, on one thread. In runs it is the mean time of an update
+    /// and a solve, without each run's first.
     pub seconds: f64,
+    /// The longest such time.
+    pub most_seconds: f64,
+    /// The method that finished most of the solves.
+    pub method: Method,
+    /// The worst error of an objective against an accurate one, relative to one plus that.
+    pub objective_error: f64,
+    /// The worst breach of a constraint.
+    pub violation: f64,
 }
 
 /// The outcome of training. It prints as a table with a verdict.
@@ -48,47 +59,75 @@ pub struct Trained {
     pub skipped: Vec<Skipped>,
     /// What to resume from, if training was cancelled.
     pub checkpoint: Option<Checkpoint>,
+    pub(crate) in_runs: bool,
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    0.5 * (values[(values.len() - 1) / 2] + values[values.len() / 2])
+/// Each solution with its position, and with the least time of a few rounds.
+fn timed(
+    policy: Option<Arc<dyn Policy>>,
+    set: &Set,
+    options: &Options,
+) -> Result<Vec<(usize, Solution, f64)>, Error> {
+    let (mut settings, mut best) =
+        (options.settings(MAX_STEPS), Vec::<(usize, Solution, f64)>::new());
+    settings.threads = 1;
+    for _ in 0..REPEATS {
+        let mut round = Vec::new();
+        let mut take = |position, solution: &Solution| {
+            round.push((
+                position,
+                solution.clone(),
+                solution.setup_seconds + solution.solve_seconds,
+            ));
+            true
+        };
+        for (position, problem) in set.problems.iter().enumerate().filter(|_| set.runs.is_empty()) {
+            take(position, &conic_core::solve(problem, &settings, policy.clone())?);
+        }
+        set.runs
+            .iter()
+            .try_for_each(|run| play((set, run.clone()), policy.clone(), &settings, &mut take))?;
+        round.iter_mut().zip(&best).for_each(|(new, old)| new.2 = new.2.min(old.2));
+        best = round;
+        // A long solve averages out the noise by itself.
+        if best.iter().all(|own| own.2 > 0.01) {
+            break;
+        }
+    }
+    Ok(best)
 }
 
 pub(crate) fn measure(
     entrants: &[(&'static str, Option<&Model>)],
-    problems: &[Problem],
+    set: &Set,
     options: &Options,
 ) -> Result<Vec<Measured>, Error> {
-    let mut settings = options.settings(MAX_STEPS);
-    settings.threads = 1;
     let row = |&(name, model): &(&'static str, Option<&Model>)| {
-        let policy = model.map(|model| Arc::new(model.clone()) as Arc<dyn Policy>);
-        let (mut solved, mut steps, mut times) = (0, Vec::new(), Vec::new());
-        for problem in problems {
-            let (mut least, mut spent) = (f64::INFINITY, 0.0);
-            for repeat in 0..REPEATS {
-                let mut solver = match &policy {
-                    Some(policy) => Solver::with_policy(problem, &settings, policy.clone())?,
-                    None => Solver::new(problem, &settings)?,
-                };
-                let solution = solver.solve();
-                if repeat == 0 {
-                    solved += usize::from(solution.status == Status::Solved);
-                    steps.push(solution.iterations);
-                }
-                let seconds = solution.setup_seconds + solution.solve_seconds;
-                (least, spent) = (least.min(seconds), spent + seconds);
-                // A long solve averages out the noise by itself.
-                if spent > 0.02 {
-                    break;
-                }
-            }
-            times.push(least);
-        }
-        let most_iterations = steps.iter().copied().max().unwrap_or(0);
-        let iterations = median(steps.into_iter().map(|steps| steps as f64).collect());
-        Ok(Measured { name, solved, iterations, most_iterations, seconds: median(times) })
+        let all =
+            timed(model.map(|model| Arc::new(model.clone()) as Arc<dyn Policy>), set, options)?;
+        let solutions = || all.iter().map(|own| &own.1);
+        let mut times: Vec<_> = all.iter().map(|own| own.2).collect();
+        let finished =
+            |method: &Method| solutions().filter(|own| own.report.method == *method).count();
+        Ok(Measured {
+            name,
+            solved: solutions().filter(|own| own.status == Status::Solved).count(),
+            iterations: median(&mut Vec::from_iter(solutions().map(|own| own.iterations as f64)))
+                .unwrap_or(0.0),
+            most_iterations: solutions().map(|own| own.iterations).max().unwrap_or(0),
+            seconds: if set.runs.is_empty() {
+                median(&mut times).unwrap_or(0.0)
+            } else {
+                times.iter().sum::<f64>() / times.len() as f64
+            },
+            most_seconds: times.iter().copied().fold(0.0, f64::max),
+            method: Method::ALL.iter().copied().max_by_key(finished).unwrap_or_default(),
+            objective_error: all
+                .iter()
+                .map(|own| objective_error(&own.1, set.optima[own.0]))
+                .fold(0.0, f64::max),
+            violation: solutions().map(|own| own.residuals.violation).fold(0.0, f64::max),
+        })
     };
     entrants.iter().map(row).collect()
 }
@@ -98,19 +137,26 @@ impl fmt::Display for Trained {
         let Some(plain) = self.comparison.first() else {
             return write!(out, "Training was stopped early. The policy is the best so far.");
         };
+        let count = self.file.training.examples[2];
+        let (title, time) = match self.in_runs {
+            true => (format!("Steps along runs of {count} examples"), "mean ms"),
+            false => (format!("Medians on {count} examples"), "time ms"),
+        };
+        writeln!(out, "{title} that training has not seen:\n")?;
         writeln!(
             out,
-            "Medians on {} examples that training has not seen:\n",
-            self.file.training.examples[2]
+            "solver     method          solved  steps  {time}  worst ms  speed-up  obj. error   breach"
         )?;
-        writeln!(out, "solver     solved  iterations  at most   time (ms)  speed-up")?;
-        for Measured { name, solved, iterations, most_iterations, seconds } in &self.comparison {
-            let (time, speedup) = (1e3 * seconds, plain.seconds / seconds);
+        for row in &self.comparison {
+            let Measured { name, method, solved, iterations, objective_error, violation, .. } = row;
+            let (time, worst, speedup) =
+                (1e3 * row.seconds, 1e3 * row.most_seconds, plain.seconds / row.seconds);
             let mark = if *name == self.chosen { "  <- the policy" } else { "" };
-            writeln!(
+            write!(
                 out,
-                "{name:<10} {solved:>6} {iterations:>11} {most_iterations:>8} {time:>11.3} {speedup:>9.2}{mark}"
+                "{name:<10} {method:<15} {solved:>6} {iterations:>6} {time:>8.3} {worst:>9.3} "
             )?;
+            writeln!(out, "{speedup:>9.2} {objective_error:>11.1e} {violation:>8.1e}{mark}")?;
         }
         match (self.gained, self.chosen) {
             (true, _) => Ok(()),

@@ -1,27 +1,74 @@
 //! The cost of a candidate with the real solver. It is counted in work, so it repeats exactly.
 
+use std::ops::Range;
 use std::sync::Arc;
 
-use conic_core::{Policy, Problem, Solution, Status, solve_batch};
+use conic_core::{Error, Policy, Settings, Solution, Solver, Status, solve_batch};
 use policy_mlp::Model;
+use rayon::prelude::*;
 
 use crate::Options;
+use crate::examples::{MAX_STEPS, Set};
 use crate::options::Halt;
+
+/// A candidate's worst objective error may pass the plain solver's by this many tolerances, which
+/// is what the stopping test allows the gap.
+const OBJECTIVE_SLACK: f64 = 4.0;
+/// The weight of the worst step of runs, beside the mean.
+const WORST_WEIGHT: f64 = 0.25;
+/// About how many steps of ADMM a step of another method is worth.
+const NEWTON_STEP: usize = 8;
 
 #[derive(Clone, Default)]
 pub(crate) struct Score {
     /// The work of each problem. For one that was not solved, it is a guess that errs high.
     pub(crate) work: Vec<f64>,
+    /// Its steps, as steps of ADMM.
     pub(crate) steps: Vec<usize>,
     pub(crate) unsolved: usize,
+    /// The steps of the interior-point method in all.
+    pub(crate) newton_steps: usize,
     /// The work that was really done.
     pub(crate) spent: f64,
+    /// The worst error of an objective, relative to one plus the optimum.
+    pub(crate) objective_error: f64,
+    in_runs: bool,
+}
+
+pub(crate) fn objective_error(solution: &Solution, optimum: f64) -> f64 {
+    let error = (solution.objective - optimum).abs() / (1.0 + optimum.abs());
+    if solution.status == Status::Solved && !optimum.is_nan() { error } else { 0.0 }
+}
+
+/// Solves a run as a controller would, and shows `take` each step but the first, with its position.
+/// `take` may end it. The first solve is not held to `max_iter`.
+pub(crate) fn play(
+    (set, run): (&Set, Range<usize>),
+    policy: Option<Arc<dyn Policy>>,
+    settings: &Settings,
+    mut take: impl FnMut(usize, &Solution) -> bool,
+) -> Result<(), Error> {
+    let (mut settings, max_iter) = (settings.clone(), settings.max_iter);
+    (settings.threads, settings.max_iter) = (1, MAX_STEPS);
+    let mut solver = match policy {
+        Some(policy) => Solver::with_policy(&set.problems[run.start], &settings, policy)?,
+        None => Solver::new(&set.problems[run.start], &settings)?,
+    };
+    solver.solve();
+    solver.set_limits(max_iter, None);
+    for position in run.skip(1) {
+        solver.update(&set.problems[position])?;
+        if !take(position, solver.solve()) {
+            break;
+        }
+    }
+    Ok(())
 }
 
 impl Score {
-    pub(crate) fn add(&mut self, solution: &Solution, eps: f64) {
+    pub(crate) fn add(&mut self, solution: &Solution, optimum: f64, eps: f64) {
         let solved = solution.status == Status::Solved;
-        let decades = (solution.residuals.max() / eps).log10();
+        let decades = (solution.residuals.max().max(solution.residuals.violation) / eps).log10();
         let penalty = if solved {
             1.0
         } else if decades < 20.0 {
@@ -29,21 +76,48 @@ impl Score {
         } else {
             22.0
         };
-        self.work.push(solution.work * penalty);
-        self.steps.push(solution.iterations);
+        let admm = solution.report.admm_steps;
+        self.work.push(solution.work.max(1.0) * penalty);
+        self.steps.push(admm + NEWTON_STEP * (solution.iterations - admm));
         self.unsolved += usize::from(!solved);
+        self.newton_steps += solution.report.interior_point_steps;
         self.spent += solution.work;
+        self.objective_error = self.objective_error.max(objective_error(solution, optimum));
     }
 
+    /// Without a model it is the plain solver's.
     pub(crate) fn of(
-        model: &Model,
-        problems: &[Problem],
+        model: Option<&Model>,
+        set: &Set,
         options: &Options,
         max_iter: usize,
     ) -> Result<Self, Halt> {
-        let (policy, mut score) = (Arc::new(model.clone()) as Arc<dyn Policy>, Self::default());
-        for solution in solve_batch(problems, &options.settings(max_iter), Some(policy)) {
-            score.add(&solution?, options.eps);
+        let (policy, settings) = (
+            model.map(|model| Arc::new(model.clone()) as Arc<dyn Policy>),
+            options.settings(max_iter),
+        );
+        let mut score = Self { in_runs: !set.runs.is_empty(), ..Self::default() };
+        if set.runs.is_empty() {
+            for (solution, &optimum) in
+                solve_batch(&set.problems, &settings, policy.clone()).into_iter().zip(&set.optima)
+            {
+                score.add(&solution?, optimum, options.eps);
+            }
+        }
+        // A run that has cost twice as much as the plain solver's would in all is not played out.
+        let hopeless =
+            if set.plain.work.is_empty() { f64::INFINITY } else { 2.0 * set.plain.mean() };
+        let played = set.runs.par_iter().with_max_len(1).map(|run| {
+            let (mut solutions, mut left) = (Vec::new(), hopeless * run.len() as f64);
+            let take = |position, solution: &Solution| {
+                solutions.push((position, solution.clone()));
+                left -= solution.work;
+                left > 0.0
+            };
+            play((set, run.clone()), policy.clone(), &settings, take).map(|()| solutions)
+        });
+        for (position, solution) in played.collect::<Result<Vec<_>, _>>()?.into_iter().flatten() {
+            score.add(&solution, set.optima[position], options.eps);
         }
         options.proceed()?;
         Ok(score)
@@ -57,10 +131,43 @@ impl Score {
         self.work.iter().sum::<f64>() / self.work.len() as f64
     }
 
-    /// What candidates are ranked by. The geometric mean speaks for the usual problem, and the
-    /// arithmetic one keeps a few slow solves from being ignored.
+    pub(crate) fn worst(&self) -> f64 {
+        self.work.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// What candidates are ranked by. For cold solves, the geometric mean speaks for the usual
+    /// problem, and the arithmetic one keeps a few slow solves from being ignored.
     pub(crate) fn cost(&self) -> f64 {
-        (self.geometric_mean() * self.mean()).sqrt()
+        match self.in_runs {
+            true => self.mean().powf(1.0 - WORST_WEIGHT) * self.worst().powf(WORST_WEIGHT),
+            false => (self.geometric_mean() * self.mean()).sqrt(),
+        }
+    }
+
+    /// The cost, or the most there is if the answers are worse than the plain solver's: a candidate
+    /// may not earn its speed from the slack of the stopping test.
+    pub(crate) fn honest_cost(&self, plain: &Self, eps: f64) -> f64 {
+        if self.objective_error <= plain.objective_error + OBJECTIVE_SLACK * eps {
+            self.cost()
+        } else {
+            f64::MAX
+        }
+    }
+
+    /// How many times cheaper than `plain` it is on the usual problem, or in runs on the mean step.
+    pub(crate) fn gain(&self, plain: &Self) -> f64 {
+        if self.in_runs {
+            plain.mean() / self.mean()
+        } else {
+            plain.geometric_mean() / self.geometric_mean()
+        }
+    }
+
+    /// Whether it solves everything, and is no worse than `plain` in the mean or at its worst step.
+    pub(crate) fn is_sound(&self, plain: &Self) -> bool {
+        self.unsolved == 0
+            && self.mean() <= plain.mean()
+            && (!self.in_runs || self.worst() <= plain.worst())
     }
 
     /// The steps that this part of the problems stays within.

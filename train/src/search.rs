@@ -1,7 +1,8 @@
-//! A coordinate search over the constants, on the real solver's cost to tolerance.
+//! A coordinate search over the constants of ADMM, on the real solver's cost to tolerance.
 
+use conic_core::Method;
 use conic_core::policy::Plan;
-use conic_core::{Cone, Problem};
+use policy_mlp::{Model, Shift};
 
 use crate::Options;
 use crate::adapted::adapted_rho;
@@ -25,7 +26,8 @@ struct Found {
 }
 
 struct Search<'a> {
-    problems: &'a [Problem],
+    set: &'a Set,
+    shift: Option<&'a Shift>,
     options: &'a Options,
     /// The kinds of cone that are present, as positions in `Plan::rho`.
     slots: Vec<usize>,
@@ -34,19 +36,14 @@ struct Search<'a> {
     tried: Vec<Plan>,
 }
 
-fn slot(cone: Cone) -> usize {
-    match cone {
-        Cone::Zero(_) => 0,
-        Cone::Nonnegative(_) | Cone::SecondOrder(1) | Cone::Psd(1) => 1,
-        Cone::SecondOrder(_) => 2,
-        Cone::Psd(_) => 3,
-        _ => 4,
-    }
-}
-
 impl Search<'_> {
     fn score(&mut self, plan: Plan) -> Result<Found, Halt> {
-        let score = Score::of(&plan.clone().into(), self.problems, self.options, self.step_limit)?;
+        let score = Score::of(
+            Some(&Model::from(plan.clone()).with_shift(self.shift.cloned())),
+            self.set,
+            self.options,
+            self.step_limit,
+        )?;
         self.budget -= score.spent;
         self.step_limit = self.step_limit.min(score.step_limit());
         self.tried.push(plan.clone());
@@ -112,23 +109,37 @@ impl Search<'_> {
 }
 
 /// The best plan, and then the best with the other choice of scaling if that was near it.
-pub(crate) fn search(training: &Set, options: &Options) -> Result<Vec<Plan>, Halt> {
+pub(crate) fn search(
+    training: &Set,
+    shift: Option<&Shift>,
+    options: &Options,
+) -> Result<Vec<Plan>, Halt> {
     let budget = BUDGET * options.effort;
     // Good constants are usually a few times cheaper than the plain solver.
-    let affordable = 2.0 * budget / (CANDIDATES * training.plain.geometric_mean());
-    let count = (affordable as usize).clamp(4, 32).min(training.problems.len());
-    let picks = (0..count).map(|k| k * training.problems.len() / count);
-    let problems: Vec<Problem> = picks.clone().map(|k| training.problems[k].clone()).collect();
-    let cones =
-        || problems.iter().flat_map(|problem| &problem.cones).filter(|cone| cone.rows() > 0);
-    let mut search = Search {
-        slots: (0..5).filter(|&own| cones().any(|&cone| slot(cone) == own)).collect(),
-        step_limit: 30 + 2 * picks.map(|k| training.plain.steps[k]).max().unwrap_or(0),
-        problems: &problems,
-        options,
-        budget: 0.0,
-        tried: Vec::new(),
-    };
+    let affordable = (2.0 * budget / (CANDIDATES * training.plain.geometric_mean())) as usize;
+    let (mut set, total) = (Set::default(), training.problems.len());
+    if training.runs.is_empty() {
+        let count = affordable.clamp(4, 32).min(total);
+        (0..count).map(|k| k * total / count).for_each(|k| set.add_from(training, k..k + 1));
+    }
+    for run in training.runs.iter().take(4) {
+        set.add_from(training, run.start..run.end.min(run.start + (affordable / 4).clamp(4, 40)));
+    }
+    set.plain = training.plain.clone();
+    let (problems, mut slots) = (&set.problems, Vec::new());
+    for problem in problems {
+        slots.extend(
+            conic_cones::blocks_of(&problem.cones)
+                .iter()
+                .flatten()
+                .map(|block| Plan::slot(block.kind)),
+        );
+    }
+    slots.sort_unstable();
+    slots.dedup();
+    let step_limit = 30 + 2 * training.plain.quantile(0.9);
+    let mut search =
+        Search { set: &set, shift, slots, step_limit, options, budget: 0.0, tried: Vec::new() };
 
     // The best ρ depends on the scaling and on whether blocks are split, so each gets its own start.
     let splits = if problems[0].decomposed()?.is_some() { &[true, false][..] } else { &[true] };
@@ -140,8 +151,11 @@ pub(crate) fn search(training: &Set, options: &Options) -> Result<Vec<Plan>, Hal
         let mut plan = Plan::default();
         (plan.scaling_passes, plan.chordal) = (scaling_passes, chordal);
         (plan.adaptive_rho, plan.patience) = (false, usize::MAX);
+        *if set.runs.is_empty() { &mut plan.cold_method } else { &mut plan.warm_method } =
+            Method::Admm;
         search.budget = search.budget.max(0.0) + 0.3 * budget;
-        let adapted = adapted_rho(&plan, &problems[..count.min(4)], options, search.step_limit)?;
+        let adapted =
+            adapted_rho(&plan, &problems[..problems.len().min(4)], options, search.step_limit)?;
         let mut best = search.score(plan)?;
         search.attempt(&mut best, |plan| plan.rho = adapted)?;
         search.penalties(&mut best, 10.0)?;

@@ -36,14 +36,22 @@ fn plain() -> Model {
     plan.into()
 }
 
+/// Unless `in_runs`, there is one list, whose problems are solved cold.
 pub(crate) fn run(
-    problems: &[Problem],
+    (lists, in_runs): (&[&[Problem]], bool),
     options: &Options,
     progress: &mut dyn FnMut(&str),
 ) -> Result<Trained, Error> {
-    let state = Checkpoint::open(options.resume.as_ref(), fingerprint(problems, options))?;
-    progress(&format!("solving {} examples with the plain solver", problems.len()));
-    let examples = finished(Examples::new(problems, options))?;
+    let state = Checkpoint::open(options.resume.as_ref(), fingerprint(lists, in_runs, options))?;
+    progress(&format!(
+        "solving {} examples with the plain solver",
+        lists.iter().map(|list| list.len()).sum::<usize>()
+    ));
+    let examples = finished(if in_runs {
+        Examples::of_runs(lists, options)
+    } else {
+        Examples::new(lists[0], options)
+    })?;
     let (screened, examples) = (examples.is_some(), examples.unwrap_or_default());
     let mut session = Session { examples: &examples, options, state, progress };
     let complete = screened
@@ -55,17 +63,19 @@ pub(crate) fn run(
 
     // The choice is short, and must be made even after a cancellation.
     let (state, calm) = (session.state, Options { cancel: None, resume: None, ..options.clone() });
-    let network = state.leader().and_then(|leader| state.runs[leader].best.as_ref());
+    let network = state.network();
     let mut candidates: Vec<_> =
         state.constants.iter().chain(network).chain(&state.started).collect();
     candidates.sort_by(|a, b| a.cost.total_cmp(&b.cost));
     let (mut model, mut gain, validation) = (plain(), 1.0, &examples.validation);
     for candidate in candidates.iter().filter(|_| screened) {
-        let score = finished(Score::of(&candidate.model, &validation.problems, &calm, MAX_STEPS))?
+        let score = finished(Score::of(Some(&candidate.model), validation, &calm, MAX_STEPS))?
             .unwrap_or_default();
-        let own = validation.plain.geometric_mean() / score.geometric_mean();
-        let sound =
-            score.unsolved == 0 && own >= LEAST_GAIN && score.mean() <= validation.plain.mean();
+        let (own, honest) = (
+            score.gain(&validation.plain),
+            score.honest_cost(&validation.plain, options.eps) < f64::MAX,
+        );
+        let sound = honest && own >= LEAST_GAIN && score.is_sound(&validation.plain);
         if sound || options.recipe == Recipe::Paper {
             (model, gain) = (candidate.model.clone(), own);
             break;
@@ -79,8 +89,7 @@ pub(crate) fn run(
     entrants.extend(state.constants.iter().map(|constants| ("constants", Some(&constants.model))));
     entrants.extend(network.map(|network| ("network", Some(&network.model))));
     entrants.extend(state.started.iter().map(|started| ("start", Some(&started.model))));
-    let comparison =
-        if complete { measure(&entrants, &examples.test.problems, &calm)? } else { Vec::new() };
+    let comparison = if complete { measure(&entrants, &examples.test, &calm)? } else { Vec::new() };
     let chosen = entrants
         .iter()
         .find(|entrant| entrant.1 == Some(&model))
@@ -98,6 +107,7 @@ pub(crate) fn run(
         gained: gain >= LEAST_GAIN,
         chosen,
         comparison,
+        in_runs,
         test: examples.test.positions,
         losses: state.runs.iter().map(|run| run.losses.clone()).collect(),
         skipped: examples.skipped,
@@ -107,13 +117,16 @@ pub(crate) fn run(
 
 /// FNV-1a over the options and the stored values. It is written out here because the standard
 /// library's hashes may change between releases.
-fn fingerprint(problems: &[Problem], options: &Options) -> String {
-    let values = problems
+fn fingerprint(lists: &[&[Problem]], in_runs: bool, options: &Options) -> String {
+    let values = lists
         .iter()
+        .copied()
+        .flatten()
         .flat_map(|problem| [problem.p.data(), &problem.q, problem.a.data(), &problem.b]);
     let words =
         values.flatten().chain([&options.eps, &options.effort]).map(|value| value.to_bits());
     let words = words.chain([options.seed]).chain(options.recipe.name().bytes().map(u64::from));
+    let words = words.chain(lists.iter().filter(|_| in_runs).map(|run| run.len() as u64));
     let hash = words.fold(0xcbf2_9ce4_8422_2325_u64, |hash, word| {
         (hash.rotate_left(5) ^ word).wrapping_mul(0x100_0000_01b3)
     });

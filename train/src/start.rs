@@ -5,7 +5,6 @@ use std::sync::Arc;
 use conic_core::{Problem, Status, solve_batch};
 use policy_mlp::AffineStart;
 
-use crate::checkpoint::Candidate;
 use crate::examples::MAX_STEPS;
 use crate::options::Halt;
 use crate::session::Session;
@@ -16,9 +15,8 @@ const LEAST_GAIN: f64 = 1.05;
 
 impl Session<'_> {
     /// `problems` are the training examples as the steps see them.
-    pub(crate) fn learn_start(&mut self, leader: usize, problems: &[Problem]) -> Result<(), Halt> {
-        let bases: Vec<_> =
-            self.state.constants.iter().chain(&self.state.runs[leader].best).collect();
+    pub(crate) fn learn_start(&mut self, problems: &[Problem]) -> Result<(), Halt> {
+        let bases: Vec<_> = self.state.constants.iter().chain(self.state.network()).collect();
         let Some(best) = bases.iter().min_by(|a, b| a.cost.total_cmp(&b.cost)) else {
             return Ok(());
         };
@@ -38,10 +36,9 @@ impl Session<'_> {
         let fit = |ridge| AffineStart::fit(&examples, ridge, 0.1 * self.options.eps);
         for start in RIDGES.into_iter().filter_map(fit) {
             for base in &bases {
-                let model = base.model.clone().with_start(start.clone());
-                let cost = self.validate(&model)?.cost();
-                if cost < bar {
-                    (bar, found) = (cost, Some(Candidate { model, cost }));
+                let candidate = self.candidate(base.model.clone().with_start(start.clone()))?;
+                if candidate.cost < bar {
+                    (bar, found) = (candidate.cost, Some(candidate));
                 }
             }
         }

@@ -3,7 +3,7 @@
 use conic_core::Error;
 use conic_core::admm::{Admm, State, Theta};
 use conic_core::backend::{Cpu, Stepper};
-use conic_core::policy::{Cotangents, Learnable, Policy, View};
+use conic_core::policy::{Answer, Cotangents, Learnable, Policy, View};
 
 use crate::loss::{Loss, Terms, residual};
 
@@ -11,6 +11,8 @@ use crate::loss::{Loss, Terms, residual};
 #[derive(Default)]
 struct Frame {
     state: State,
+    /// The gradient of this step's term of the loss.
+    seed: State,
     theta: Theta,
     memory: Vec<f64>,
 }
@@ -25,6 +27,8 @@ pub struct Outcome {
     pub steps: usize,
     /// The larger residual of the last iterate, in the ∞-norm.
     pub residual: f64,
+    /// Whether every linear solve, forward and adjoint, was accurate. If not, nor is the gradient.
+    pub accurate: bool,
 }
 
 /// The record of a rollout. A step takes O(n + m) numbers and the eigenvectors of the PSD
@@ -69,27 +73,32 @@ impl Tape {
         loss: Loss,
         steps: usize,
     ) -> Outcome {
-        self.forward(admm, policy, loss, steps, false).0
+        self.forward(admm, (policy, None), loss, steps, false)
     }
 
     fn forward(
         &mut self,
         admm: &mut Admm,
-        policy: &dyn Policy,
+        (policy, last): (&dyn Policy, Option<&Answer>),
         loss: Loss,
         steps: usize,
         record: bool,
-    ) -> (Outcome, Terms) {
-        let mut state = State::zeros(admm.problem());
+    ) -> Outcome {
+        let (zeros, inexact) = (State::zeros(admm.problem()), admm.inexact_solves());
+        let mut state = zeros.clone();
         let mut theta = Theta::planned(admm.problem(), &policy.plan());
         let mut memory = vec![0.0; policy.memory(admm.problem())];
         admm.cold_start(&mut state.current);
-        if let Some(start) = policy.warm_start() {
+        if let Some(last) = last {
+            if policy.follow(admm.problem(), last, &mut state.current).is_none() {
+                admm.problem().scale(&mut state.current, last);
+            }
+        } else if let Some(start) = policy.warm_start() {
             start.predict(admm.problem(), &mut state.current);
         }
         admm.begin(&mut state);
         self.stepper.load(admm, &state, record);
-        let terms = Terms::new(loss, admm.problem(), &state);
+        let mut terms = Terms::new(loss, admm.problem(), &state);
         let (mut total, mut taken) = (0.0, 0);
         for step in 0..=steps {
             if self.frames.len() == step {
@@ -101,7 +110,8 @@ impl Tape {
                 self.stepper.step(admm, &mut state, &theta);
                 self.stepper.observe(admm, &mut state);
                 taken = step;
-                match terms.term(admm.problem(), &state, None) {
+                frame.seed.copy_from(&zeros);
+                match terms.term(admm.problem(), &state, &mut frame.seed) {
                     Some(term) => total += term,
                     None => break,
                 }
@@ -115,7 +125,8 @@ impl Tape {
                 break;
             }
         }
-        (Outcome { loss: total, steps: taken, residual: residual(admm.problem(), &state) }, terms)
+        let accurate = admm.inexact_solves() == inexact;
+        Outcome { loss: total, steps: taken, residual: residual(admm.problem(), &state), accurate }
     }
 
     /// Rolls out as [`Tape::rollout`] does, and returns the gradient of the loss in the weights.
@@ -126,7 +137,20 @@ impl Tape {
         loss: Loss,
         steps: usize,
     ) -> (Outcome, Vec<f64>) {
-        let (outcome, terms) = self.forward(admm, policy, loss, steps, true);
+        self.gradient_after(None, admm, policy, loss, steps)
+    }
+
+    /// The same for a problem in a run, which starts as the policy follows the `last` answer.
+    pub fn gradient_after(
+        &mut self,
+        last: Option<&Answer>,
+        admm: &mut Admm,
+        policy: &dyn Learnable,
+        loss: Loss,
+        steps: usize,
+    ) -> (Outcome, Vec<f64>) {
+        let inexact = admm.inexact_solves();
+        let outcome = self.forward(admm, (policy, last), loss, steps, true);
         let mut gradient = vec![0.0; policy.weights().len()];
         let (mut state_bar, mut theta_bar) =
             (State::zeros(admm.problem()), Theta::zeros(admm.problem()));
@@ -134,7 +158,7 @@ impl Tape {
         for (step, [before, after]) in
             self.frames[..=self.recorded].array_windows().enumerate().rev()
         {
-            terms.term(admm.problem(), &after.state, Some(&mut state_bar));
+            add_seed(&mut state_bar, &after.seed);
             let (states, bars) = ([&before.state, &after.state], (&mut state_bar, &mut theta_bar));
             self.stepper.step_backward(admm, step, states, &after.theta, bars);
             let bars =
@@ -147,7 +171,23 @@ impl Tape {
             );
         }
         admm.begin_backward(&mut state_bar);
-        policy.predict_backward(admm.problem(), &state_bar.current, &mut gradient);
-        (outcome, gradient)
+        match last {
+            Some(last) => {
+                policy.follow_backward(admm.problem(), last, &state_bar.current, &mut gradient)
+            }
+            None => policy.predict_backward(admm.problem(), &state_bar.current, &mut gradient),
+        }
+        (Outcome { accurate: admm.inexact_solves() == inexact, ..outcome }, gradient)
+    }
+}
+
+/// A loss reads only the iterate and its products.
+fn add_seed(bar: &mut State, seed: &State) {
+    let State { current, ax, px, aty, .. } = bar;
+    let parts = [&seed.current.x, &seed.current.s, &seed.current.y, &seed.ax, &seed.px, &seed.aty];
+    for (out, part) in
+        [&mut current.x, &mut current.s, &mut current.y, ax, px, aty].into_iter().zip(parts)
+    {
+        conic_kernels::vector::add_scaled(out, 1.0, part);
     }
 }

@@ -4,8 +4,9 @@ use std::sync::{Arc, Mutex};
 
 use conic_core::admm::Admm;
 use conic_core::backend::Backend;
-use conic_core::policy::{Learnable, Policy};
+use conic_core::policy::{Answer, Learnable, Policy};
 use conic_core::{Error, LinearSolver, Problem, Settings};
+use conic_kernels::vector::median;
 use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_pcg::Pcg64;
@@ -60,10 +61,10 @@ impl Trainer {
         &self,
         problems: &[&Problem],
         policy: &dyn Policy,
-        job: impl Fn(&mut Tape, &mut Admm) -> T + Sync,
+        job: impl Fn(&Problem, &mut Tape, &mut Admm) -> T + Sync,
     ) -> Result<Vec<T>, Error> {
         let run = |problem: &Problem, settings: &Settings, tape: &mut Tape| {
-            let result = job(tape, &mut Admm::new(problem, settings, &policy.plan())?);
+            let result = job(problem, tape, &mut Admm::new(problem, settings, &policy.plan())?);
             tape.health().map(|()| result)
         };
         if let Some(backend) = &self.backend {
@@ -98,9 +99,20 @@ impl Trainer {
     }
 
     /// Makes the next update of `adam`'s schedule, and returns the outcomes of its batch.
-    /// A rollout that diverges is left out of the gradient.
+    /// A rollout that diverges, or whose linear solves were not accurate, is left out of the gradient.
     pub fn update(
         &self,
+        policy: &mut dyn Learnable,
+        adam: &mut Adam,
+        problems: &[Problem],
+    ) -> Result<Vec<Outcome>, Error> {
+        self.update_after(&[], policy, adam, problems)
+    }
+
+    /// The same for problems in runs. Each starts from the answer at its position in `lasts`.
+    pub fn update_after(
+        &self,
+        lasts: &[Answer],
         policy: &mut dyn Learnable,
         adam: &mut Adam,
         problems: &[Problem],
@@ -110,14 +122,24 @@ impl Trainer {
             let position = adam.done().wrapping_mul(batch).wrapping_add(member);
             &problems[self.draw(position, problems.len())]
         });
-        let rollouts = self.unrolled(&Vec::from_iter(drawn), shared, |tape, admm| {
-            tape.gradient(admm, shared, self.loss, self.steps)
+        let rollouts = self.unrolled(&Vec::from_iter(drawn), shared, |problem, tape, admm| {
+            let position = problems.iter().position(|own| std::ptr::eq(own, problem));
+            tape.gradient_after(
+                position.and_then(|k| lasts.get(k)),
+                admm,
+                shared,
+                self.loss,
+                self.steps,
+            )
         })?;
-        let (outcomes, mut gradients): (Vec<_>, Vec<_>) = rollouts.into_iter().unzip();
-        gradients.retain(|gradient| length(gradient).is_finite());
+        let outcomes = rollouts.iter().map(|rollout| rollout.0).collect();
+        let usable = |(outcome, gradient): (Outcome, Vec<f64>)| {
+            (outcome.accurate && length(&gradient).is_finite()).then_some(gradient)
+        };
+        let gradients: Vec<_> = rollouts.into_iter().filter_map(usable).collect();
 
         let lengths: Vec<f64> = gradients.iter().map(|gradient| length(gradient)).collect();
-        let most = if self.even { median(lengths.clone()) } else { f64::INFINITY };
+        let most = median(&mut lengths.clone()).filter(|_| self.even).unwrap_or(f64::INFINITY);
         let mut mean = vec![0.0; policy.weights().len()];
         for (gradient, &length) in gradients.iter().zip(&lengths) {
             let share = if length > most { most / length } else { 1.0 } / lengths.len() as f64;
@@ -133,20 +155,36 @@ impl Trainer {
         policy: &dyn Policy,
         problems: &[Problem],
     ) -> Result<Vec<Outcome>, Error> {
-        self.unrolled(&Vec::from_iter(problems), policy, |tape, admm| {
+        self.unrolled(&Vec::from_iter(problems), policy, |_, tape, admm| {
             tape.rollout(admm, policy, self.loss, self.steps)
         })
     }
 
     /// The median final residual, by which the paper selects a checkpoint on validation problems.
     pub fn median_residual(&self, policy: &dyn Policy, problems: &[Problem]) -> Result<f64, Error> {
-        Ok(median(
-            self.evaluate(policy, problems)?.iter().map(|outcome| outcome.residual).collect(),
-        ))
+        let mut residuals: Vec<_> =
+            self.evaluate(policy, problems)?.iter().map(|outcome| outcome.residual).collect();
+        Ok(median(&mut residuals).unwrap_or(f64::INFINITY))
     }
-}
 
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied().unwrap_or(f64::INFINITY)
+    /// The paper's schedule: each epoch that `adam` has left, and after each a call of `validated`
+    /// with the median final residual on the second set of problems. It stops before an update
+    /// when `proceed` says no. Each update's outcomes go to `proceed` too.
+    #[doc(hidden)]
+    pub fn epochs<P: Learnable>(
+        &self,
+        (policy, adam): (&mut P, &mut Adam),
+        [training, validation]: [&[Problem]; 2],
+        mut proceed: impl FnMut(&[Outcome]) -> bool,
+        mut validated: impl FnMut(&P, usize, f64),
+    ) -> Result<(), Error> {
+        let (epoch, mut going) = (training.len().div_ceil(self.batch), proceed(&[]));
+        while going && adam.done() < adam.updates() {
+            going = proceed(&self.update(policy, adam, training)?);
+            if adam.done().is_multiple_of(epoch) {
+                validated(policy, adam.done() / epoch, self.median_residual(policy, validation)?);
+            }
+        }
+        Ok(())
+    }
 }

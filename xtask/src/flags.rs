@@ -20,6 +20,18 @@ pub fn count(text: &str) -> Result<usize, &'static str> {
     value.map(|value| value as usize).ok_or("expected a whole number above zero")
 }
 
+/// An amount of memory, in bytes.
+pub fn gigabytes(text: &str) -> Result<usize, &'static str> {
+    Ok((1e9 * positive(text)?) as usize)
+}
+
+/// The name of a method, with either an underscore or a hyphen.
+pub fn method(text: &str) -> Result<conic_core::Method, &'static str> {
+    let found =
+        conic_core::Method::ALL.iter().find(|method| method.name() == text.replace('-', "_"));
+    found.copied().ok_or("expected auto, admm, interior_point or active_set")
+}
+
 /// The value of `--threads`, which is one per core unless it asks for fewer.
 pub fn threads(requested: Option<usize>) -> usize {
     let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);

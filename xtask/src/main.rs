@@ -8,6 +8,7 @@ mod exit;
 mod flags;
 mod generate;
 mod interrupt;
+mod runs;
 mod shipped;
 mod solve;
 mod steer;

@@ -12,7 +12,7 @@ use rayon::prelude::*;
 
 use crate::bench::paper::plots;
 use crate::exit::{Exit, note, printable};
-use crate::{flags, interrupt};
+use crate::{flags, interrupt, runs};
 
 /// Training draws from its own seeds, so that `generate` and `bench` never repeat its instances.
 const TRAINING_SEEDS: u64 = 1 << 40;
@@ -34,6 +34,12 @@ pub struct Arguments {
     /// Train on the problem files in a folder
     #[arg(long, value_name = "DIR", conflicts_with_all = ["family", "size", "count"])]
     data: Option<PathBuf>,
+    /// Take each sub-folder of --data as a run in time order, or the folder as one
+    #[arg(long, requires = "data")]
+    runs: bool,
+    /// The most gigabytes for reading a file or drawing a family [default: 2 GiB]
+    #[arg(long, value_name = "GB", value_parser = flags::gigabytes)]
+    memory_limit: Option<usize>,
     /// How to train
     #[arg(long, value_enum, default_value_t = RecipeName::Default)]
     recipe: RecipeName,
@@ -73,28 +79,49 @@ struct Examples {
     source: String,
     names: Vec<String>,
     problems: Vec<Problem>,
+    /// Where each run ends.
+    ends: Vec<usize>,
 }
 
 fn draw(arguments: &Arguments) -> Result<Examples> {
     let family = arguments.family.unwrap_or(Family::Mpc);
     let size = arguments.size.unwrap_or(family.paper_size());
-    let problems =
-        family.generate(size, TRAINING_SEEDS + u64::from(arguments.seed), arguments.count)?;
+    let problems = family.generate_within(
+        size,
+        TRAINING_SEEDS + u64::from(arguments.seed),
+        arguments.count,
+        arguments.memory_limit.unwrap_or(problem_gen::MEMORY_LIMIT),
+    )?;
     let names = (0..problems.len()).map(|index| format!("instance {index}")).collect();
-    Ok(Examples { source: format!("{} of size {size}", family.name()), names, problems })
+    Ok(Examples {
+        source: format!("{} of size {size}", family.name()),
+        names,
+        problems,
+        ends: Vec::new(),
+    })
 }
 
 /// A file that cannot be read is named and left out, so that one bad file does not cost the run.
-fn read(folder: &Path) -> Result<Examples> {
-    let files = conic_io::problem_files(folder)?;
+fn read(folder: &Path, arguments: &Arguments) -> Result<Examples> {
+    let lists =
+        if arguments.runs { runs::files(folder)? } else { vec![conic_io::problem_files(folder)?] };
     let source = folder
         .canonicalize()
         .ok()
         .and_then(|path| Some(path.file_name()?.to_string_lossy().into_owned()));
-    let mut examples =
-        Examples { source: source.unwrap_or_default(), names: Vec::new(), problems: Vec::new() };
-    let models: Vec<_> = files.par_iter().map(conic_io::read).collect();
+    let mut examples = Examples {
+        source: source.unwrap_or_default(),
+        names: Vec::new(),
+        problems: Vec::new(),
+        ends: Vec::new(),
+    };
+    let (files, bytes) = (lists.concat(), arguments.memory_limit.unwrap_or(conic_io::MEMORY_LIMIT));
+    let models: Vec<_> = files.par_iter().map(|file| conic_io::read_within(file, bytes)).collect();
     for (file, model) in files.iter().zip(models) {
+        // The steps on either side of a missing one do not follow each other.
+        if model.is_err() || lists.iter().any(|list| list.first() == Some(file)) {
+            examples.ends.push(examples.problems.len());
+        }
         match model {
             Ok(model) => {
                 examples.names.push(file.display().to_string());
@@ -103,6 +130,7 @@ fn read(folder: &Path) -> Result<Examples> {
             Err(error) => note(format_args!("skipped {:#}", anyhow::Error::from(error))),
         }
     }
+    examples.ends.push(examples.problems.len());
     if examples.problems.is_empty() {
         bail!("{}: the folder has no problem file that can be read", folder.display());
     }
@@ -134,7 +162,10 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
         let checkpoint = Checkpoint::from_json(&conic_io::read_text(&checkpoint_file)?);
         options.resume = Some(checkpoint.with_context(|| checkpoint_file.display().to_string())?);
     }
-    let examples = arguments.data.as_deref().map_or_else(|| draw(arguments), read)?;
+    let examples = arguments
+        .data
+        .as_deref()
+        .map_or_else(|| draw(arguments), |folder| read(folder, arguments))?;
     options.recipe = match arguments.recipe {
         RecipeName::Default => Recipe::Default,
         RecipeName::Paper => Recipe::Paper,
@@ -154,10 +185,17 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
             note(format_args!("skipped {}: {}", examples.names[one.index], one.reason))
         });
     };
-    let trained = conic_train::train(&examples.problems, &options, progress).map_err(|error| {
+    let runs =
+        examples.ends.array_windows().map(|&[start, end]| examples.problems[start..end].to_vec());
+    let trained = match arguments.runs {
+        true => conic_train::train_runs(&Vec::from_iter(runs), &options, progress),
+        false => conic_train::train(&examples.problems, &options, progress),
+    };
+    let trained = trained.map_err(|error| {
         let place = match &error {
             conic_train::Error::Checkpoint(_) => Some(&checkpoint_file),
-            conic_train::Error::TooFew { skipped, .. } => {
+            conic_train::Error::TooFew { skipped, .. }
+            | conic_train::Error::ShortRuns { skipped } => {
                 name(skipped);
                 arguments.data.as_ref()
             }

@@ -12,42 +12,30 @@
 //! With `β = 0` this is the paper's. The methods expect states, parameters and cotangents that
 //! were made for the same problem, and panic on other sizes.
 
-mod ruiz;
-mod scaled;
 mod state;
 mod step;
+mod system;
 
-pub use self::scaled::ScaledProblem;
+use conic_cones::Exact;
+pub use conic_cones::{Block, ConeKind, Spectra};
+use conic_kernels::vector::add_scaled;
+
 pub use self::state::{Iterate, State, Theta};
-use crate::cone::Exact;
-pub use crate::cone::{Block, ConeKind, Spectra};
+pub(crate) use self::step::{Step, Variant};
+pub(crate) use self::system::{RHO_RANGE, SIGMA, System};
+#[doc(hidden)]
+pub use crate::check::SmoothTest;
 use crate::data::Data;
-use crate::linear::LinearSystem;
 use crate::plan::Plan;
-use crate::vector::add_scaled;
+pub use crate::prepare::ScaledProblem;
 use crate::{Error, Problem, Settings};
-
-/// The range of `ρ`. The lower end is also the `ρ` of a row without a bound.
-pub(crate) const RHO_RANGE: (f64, f64) = (1e-7, 1e8);
-const MAX_SCALING_PASSES: usize = 50;
 
 /// A scaled problem with the workspace of its steps.
 pub struct Admm {
     pub(crate) problem: ScaledProblem,
-    pub(crate) system: LinearSystem,
-    pub(crate) rho: Vec<f64>,
-    pub(crate) inverse_rho: Vec<f64>,
-    /// Whether to solve for the change in `x̃`. That costs a product with `P`, and in return the
-    /// error of the linear solve shrinks with the steps.
-    pub(crate) incremental: bool,
-    pub(crate) rows: Vec<f64>,
-    pub(crate) columns: Vec<f64>,
+    pub(crate) step: Step,
     zero_start: bool,
-    exact: Option<Exact>,
-}
-
-pub(crate) fn scaling_passes(settings: &Settings, plan: &Plan) -> usize {
-    if settings.scaling { plan.scaling_passes.min(MAX_SCALING_PASSES) } else { 0 }
+    exact: Exact,
 }
 
 impl std::fmt::Debug for Admm {
@@ -60,24 +48,14 @@ impl Admm {
     /// Checks and scales `problem` as a solver that follows `plan` would, without splitting it.
     pub fn new(problem: &Problem, settings: &Settings, plan: &Plan) -> Result<Self, Error> {
         settings.check()?;
-        Self::from_data(&Data::new(problem)?, settings, plan)
+        let data = Data::new(problem, settings)?;
+        Self::of(ScaledProblem::new(&data, plan.passes(settings), f64::INFINITY), settings)
     }
 
-    pub(crate) fn from_data(data: &Data, settings: &Settings, plan: &Plan) -> Result<Self, Error> {
-        let (n, m) = (data.q.len(), data.b.len());
-        let mut system = LinearSystem::new(&data.p, &data.a, settings)?;
-        system.may_rescale &= !settings.paper;
-        Ok(Self {
-            problem: ScaledProblem::new(data, scaling_passes(settings, plan)),
-            system,
-            rho: vec![1.0; m],
-            inverse_rho: vec![1.0; m],
-            incremental: true,
-            rows: vec![0.0; m],
-            columns: vec![0.0; n],
-            zero_start: settings.paper,
-            exact: None,
-        })
+    pub(crate) fn of(problem: ScaledProblem, settings: &Settings) -> Result<Self, Error> {
+        let step = Step::new(&problem, System::new(&problem, settings)?);
+        let exact = Exact::new(problem.blocks.clone());
+        Ok(Self { problem, step, zero_start: settings.style.zero_start, exact })
     }
 
     /// The problem that the steps work on.
@@ -87,27 +65,25 @@ impl Admm {
 
     /// What a change of `ρ` costs, in the units of [`Solution::work`](crate::Solution).
     pub fn factor_work(&self) -> f64 {
-        self.system.factor_work()
+        self.step.system.cost().factor
+    }
+
+    /// How often a factorization has replaced a pivot, or CG has missed its tolerance. Steps and
+    /// gradients that met either are not those of the equations.
+    pub fn inexact_solves(&self) -> usize {
+        let tally = self.step.system.tally();
+        tally.replaced_pivots + tally.unconverged
     }
 
     /// Writes the cold start. Its slacks start at `b`, so that a far bound pulls on nothing.
     pub fn cold_start(&self, iterate: &mut Iterate) {
-        iterate.x.fill(0.0);
-        iterate.s.fill(0.0);
-        iterate.y.fill(0.0);
-        let bounds = self.problem.blocks.iter().filter(|block| block.kind != ConeKind::Zero);
-        for block in bounds.filter(|_| !self.zero_start) {
-            iterate.s[block.rows.clone()].copy_from_slice(&self.problem.b[block.rows.clone()]);
-        }
+        self.problem.cold_start(iterate, self.zero_start);
     }
 
     /// Completes a state whose `current` holds the first iterate, and observes it.
     pub fn begin(&self, state: &mut State) {
         self.observe(state);
-        state.previous.copy_from(&state.current);
-        state.x_tilde.copy_from_slice(&state.current.x);
-        state.s_tilde.copy_from_slice(&self.problem.b);
-        add_scaled(&mut state.s_tilde, -1.0, &state.ax);
+        state.begin(&self.problem);
     }
 
     /// The backward rule of [`Admm::begin`]. It gathers the cotangent in `current`.
@@ -122,40 +98,52 @@ impl Admm {
 
     /// Computes the products `Ax`, `Px` and `Aᵀy` that the residuals are made of.
     pub fn observe(&self, state: &mut State) {
-        self.problem.a.times(&mut state.ax, &state.current.x);
-        self.problem.p.symmetric_times(&mut state.px, &state.current.x);
-        self.problem.a.transpose_times(&mut state.aty, &state.current.y);
+        state.observe(&self.problem);
     }
 
     /// The backward rule of [`Admm::observe`]. It clears the cotangents of the products.
     pub fn observe_backward(&mut self, cotangent: &mut State) {
         let State { current, ax, px, aty, .. } = cotangent;
         self.problem.a.add_transpose_times(&mut current.x, ax);
-        self.problem.p.symmetric_times(&mut self.columns, px);
-        add_scaled(&mut current.x, 1.0, &self.columns);
-        self.problem.a.times(&mut self.rows, aty);
-        add_scaled(&mut current.y, 1.0, &self.rows);
+        self.problem.p.symmetric_times(&mut self.step.columns, px);
+        add_scaled(&mut current.x, 1.0, &self.step.columns);
+        self.problem.a.times(&mut self.step.rows, aty);
+        add_scaled(&mut current.y, 1.0, &self.step.rows);
         [ax, px, aty].into_iter().for_each(|product| product.fill(0.0));
     }
 
-    /// Makes `rho` safe, adopts it, and factorizes if it must.
-    pub(crate) fn set_rho(&mut self, rho: &[f64]) {
-        let safe = |rho: f64| if rho.is_nan() { 1.0 } else { rho.clamp(RHO_RANGE.0, RHO_RANGE.1) };
-        for block in self.problem.blocks.iter() {
-            let (own, given) = (&mut self.rho[block.rows.clone()], &rho[block.rows.clone()]);
-            let inverse = &mut self.inverse_rho[block.rows.clone()];
-            if block.kind.is_separable() {
-                own.iter_mut().zip(given).for_each(|(own, &given)| *own = safe(given));
-                inverse.iter_mut().zip(own).for_each(|(inverse, own)| *inverse = own.recip());
-            } else {
-                own.fill(safe(given[0]));
-                inverse.fill(own[0].recip());
-            }
-        }
-        for &row in &self.problem.free {
-            (self.rho[row as usize], self.inverse_rho[row as usize]) =
-                (RHO_RANGE.0, RHO_RANGE.0.recip());
-        }
-        self.system.set_rho(&self.problem.p, &self.problem.a, &self.rho);
+    /// Takes one step with exact projections, and keeps their decompositions in `spectra`.
+    pub fn step(&mut self, state: &mut State, theta: &Theta, spectra: &mut Spectra) {
+        self.step.system.set_rho(&self.problem, &theta.rho, SIGMA);
+        self.step.take(
+            &self.problem,
+            state,
+            [theta.alpha, theta.beta],
+            &mut (&mut self.exact, spectra),
+        );
+    }
+
+    /// The backward rule of the step that led from `before` to `after`.
+    ///
+    /// It turns `cotangent` from that of `after` into that of `before`, and adds to
+    /// `theta_cotangent`. The linear solve is differentiated by one adjoint solve with the same
+    /// matrix (eq:rho-grad), so nothing of its iterations is stored.
+    pub fn step_backward(
+        &mut self,
+        [before, after]: [&State; 2],
+        theta: &Theta,
+        spectra: &Spectra,
+        cotangent: &mut State,
+        theta_cotangent: &mut Theta,
+    ) {
+        self.step.system.set_rho(&self.problem, &theta.rho, SIGMA);
+        let cotangents = (cotangent, theta_cotangent);
+        self.step.take_backward(
+            &self.problem,
+            [before, after],
+            theta,
+            (&mut self.exact, spectra),
+            cotangents,
+        );
     }
 }

@@ -1,5 +1,7 @@
 //! What a step reads and writes. The same types hold cotangents in the backward pass.
 
+use conic_kernels::vector::add_scaled;
+
 use super::ScaledProblem;
 use crate::plan::Plan;
 
@@ -26,28 +28,6 @@ impl Iterate {
         self.x.clone_from(&other.x);
         self.s.clone_from(&other.s);
         self.y.clone_from(&other.y);
-    }
-}
-
-impl ScaledProblem {
-    /// Writes a point that is given in the user's units into `out`.
-    pub(crate) fn scale(&self, out: &mut Iterate, x: &[f64], s: &[f64], z: &[f64]) {
-        out.x.iter_mut().zip(x.iter().zip(&self.d)).for_each(|(out, (x, d))| *out = x / d);
-        out.s.iter_mut().zip(s.iter().zip(&self.e)).for_each(|(out, (s, e))| *out = s * e);
-        let weighted = z.iter().zip(&self.row_weights);
-        out.y.iter_mut().zip(weighted).for_each(|(out, (z, weight))| *out = -self.c * z * weight);
-    }
-
-    /// Writes `point` in the user's units.
-    pub(crate) fn unscale(&self, point: &Iterate, x: &mut [f64], s: &mut [f64], z: &mut [f64]) {
-        let cost = self.cost_weight();
-        x.iter_mut().zip(point.x.iter().zip(&self.d)).for_each(|(out, (x, d))| *out = x * d);
-        s.iter_mut()
-            .zip(point.s.iter().zip(&self.row_weights))
-            .for_each(|(out, (s, w))| *out = s * w);
-        z.iter_mut()
-            .zip(point.y.iter().zip(&self.e))
-            .for_each(|(out, (y, e))| *out = 0.0 - cost * y * e);
     }
 }
 
@@ -87,6 +67,19 @@ impl State {
             px: vec![0.0; n],
             aty: vec![0.0; n],
         }
+    }
+
+    /// Computes the products that the residuals are made of.
+    pub(crate) fn observe(&mut self, problem: &ScaledProblem) {
+        problem.multiply(&self.current, [&mut self.ax, &mut self.px, &mut self.aty]);
+    }
+
+    /// Completes a state whose first iterate has been observed.
+    pub(crate) fn begin(&mut self, problem: &ScaledProblem) {
+        self.previous.copy_from(&self.current);
+        self.x_tilde.copy_from_slice(&self.current.x);
+        self.s_tilde.copy_from_slice(&problem.b);
+        add_scaled(&mut self.s_tilde, -1.0, &self.ax);
     }
 
     /// Copies `other`, reusing this state's memory.

@@ -1,9 +1,11 @@
 //! What a rollout is judged by. Each step adds one term.
 
 mod paper;
-mod tolerance;
 
-use conic_core::admm::{ScaledProblem, State};
+use conic_core::admm::{ScaledProblem, SmoothTest, State};
+
+/// The target as a part of the tolerance, so that arriving has a margin.
+const MARGIN: f64 = 0.8;
 
 /// The loss of a rollout.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -12,37 +14,46 @@ pub enum Loss {
     /// The paper's (eq:du-objective): the logarithm of the squared residuals, each relative to
     /// that of the first iterate. The gradient holds those divisors fixed, as the paper does.
     Paper,
-    /// A smooth count of the steps until the stopping test passes at this tolerance, gap
-    /// included. The rollout ends there.
+    /// A smooth count of the steps until the stopping test passes at this tolerance. The rollout
+    /// ends there.
+    ///
+    /// With `e` for the test's errors over their tolerances, a step costs `ln(1 + ln e)`: nothing on
+    /// arrival, and little more far away than near, so that early steps may take risks that pay later.
     StepsTo(f64),
 }
 
 /// A loss that has seen the first iterate.
 pub(crate) enum Terms {
     Paper([f64; 2]),
-    StepsTo(f64),
+    StepsTo(SmoothTest),
 }
 
 impl Terms {
     pub(crate) fn new(loss: Loss, problem: &ScaledProblem, first: &State) -> Self {
         match loss {
             Loss::Paper => Self::Paper(paper::divisors(problem, first)),
-            Loss::StepsTo(eps) => Self::StepsTo(eps),
+            Loss::StepsTo(eps) => Self::StepsTo(SmoothTest::new(problem, eps)),
         }
     }
 
-    /// The term of an observed state, or `None` if the rollout has arrived. With `cotangent`,
-    /// the term's gradient is added to it.
+    /// The term of an observed state, or `None` if the rollout has arrived. The term's gradient is
+    /// added to `cotangent`.
     pub(crate) fn term(
-        &self,
+        &mut self,
         problem: &ScaledProblem,
         state: &State,
-        cotangent: Option<&mut State>,
+        cotangent: &mut State,
     ) -> Option<f64> {
-        match *self {
-            Self::Paper(divisors) => Some(paper::term(problem, state, divisors, cotangent)),
-            Self::StepsTo(eps) => tolerance::term(problem, state, eps, cotangent),
-        }
+        let test = match self {
+            Self::Paper(divisors) => {
+                return Some(paper::term(problem, state, *divisors, cotangent));
+            }
+            Self::StepsTo(test) => test,
+        };
+        let slope =
+            |log: f64| if log > MARGIN.ln() { (1.0 + log - MARGIN.ln()).recip() } else { 0.0 };
+        let distance = test.log_excess(problem, state, cotangent, slope) - MARGIN.ln();
+        (distance > 0.0 || distance.is_nan()).then(|| distance.ln_1p())
     }
 }
 

@@ -23,13 +23,11 @@ pub(super) fn term(
     problem: &ScaledProblem,
     state: &State,
     divisors: [f64; 2],
-    bar: Option<&mut State>,
+    bar: &mut State,
 ) -> f64 {
     let [primal, dual] = squares(problem, state);
     let sum = primal / divisors[0] + dual / divisors[1] + TERM_FLOOR;
-    if let Some(bar) = bar {
-        let [primal, dual] = divisors.map(|divisor| 2.0 / (sum * divisor));
-        residuals_backward(problem, state, (|r| primal * r, |r| dual * r), bar);
-    }
+    let [primal, dual] = divisors.map(|divisor| 2.0 / (sum * divisor));
+    residuals_backward(problem, state, (|r| primal * r, |r| dual * r), bar);
     sum.ln()
 }

@@ -128,20 +128,5 @@ fn table(header: &[&str], rows: &[Vec<String>]) -> String {
 
 /// The median, or `None` of no values.
 fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-    let mut sorted: Vec<f64> = values.into_iter().collect();
-    sorted.sort_by(f64::total_cmp);
-    let upper = sorted.get(sorted.len() / 2)?;
-    Some((sorted[(sorted.len() - 1) / 2] + upper) / 2.0)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn medians_of_odd_even_and_no_values() {
-        assert_eq!(median([5.0, 1.0, 2.0]), Some(2.0));
-        assert_eq!(median([5.0, 1.0, f64::INFINITY, 2.0]), Some(3.5));
-        assert_eq!(median([]), None);
-    }
+    conic_kernels::vector::median(&mut Vec::from_iter(values))
 }

@@ -3,6 +3,7 @@
 mod batched;
 mod ordered;
 mod report;
+mod sequence;
 mod solution_file;
 
 use std::io::{self, Write};
@@ -12,7 +13,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use conic_core::{LinearSolver, Policy, Settings, Solver};
+use conic_core::{LinearSolver, Method, Observer, Policy, Progress, Settings};
 
 use crate::exit::{self, Exit};
 use crate::{flags, interrupt};
@@ -50,14 +51,35 @@ pub struct Arguments {
     solution: Option<PathBuf>,
     /// How to solve the linear system of each step
     #[arg(long, value_name = "METHOD", default_value = "auto")]
-    linear_solver: Method,
+    linear_solver: Linear,
+    /// Force one method: admm, interior_point or active_set
+    #[arg(long, value_name = "NAME", default_value = "auto", value_parser = flags::method)]
+    method: Method,
+    /// ADMM's first ρ, on the scaled problem
+    #[arg(long, value_name = "R", value_parser = flags::positive)]
+    rho: Option<f64>,
+    /// ADMM's relaxation, between 0 and 2
+    #[arg(long, value_name = "A", value_parser = flags::positive)]
+    alpha: Option<f64>,
+    /// Make ADMM's answer to an LP or a QP exact, if the active-set method can
+    #[arg(long)]
+    polish: bool,
+    /// Play the files as successive updates of one solver
+    #[arg(long, conflicts_with = "device")]
+    sequence: bool,
+    /// Print an iteration log to standard error, one file at a time
+    #[arg(long, conflicts_with = "device")]
+    verbose: bool,
+    /// The most gigabytes for reading a file, and for solving it [default: 2 GiB and 16 GiB]
+    #[arg(long, value_name = "GB", value_parser = flags::gigabytes)]
+    memory_limit: Option<usize>,
     /// Parts of the solver to turn off
     #[arg(long, value_name = "PART,...", value_delimiter = ',')]
     without: Vec<Part>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum Method {
+enum Linear {
     Auto,
     Direct,
     Cg,
@@ -78,12 +100,19 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
     let policy = arguments.policy.as_deref().map(load_policy).transpose()?;
     let cancel = interrupt::flag();
     let threads = flags::threads(arguments.threads);
-    let workers = threads.min(arguments.files.len());
+    let workers = if arguments.sequence || arguments.verbose {
+        1
+    } else {
+        threads.min(arguments.files.len())
+    };
     let settings = arguments.settings(threads / workers, Arc::clone(&cancel));
 
+    let player = sequence::Player::default();
     let work = |path: &PathBuf| match cancel.load(Ordering::Relaxed) {
         true => Outcome::Skipped,
-        false => solve(path, &settings, policy.clone()).unwrap_or_else(Outcome::Refused),
+        false => arguments
+            .solve(path, &settings, policy.clone(), &player)
+            .unwrap_or_else(Outcome::Refused),
     };
     let mut worst = Exit::Success;
     let take = |path: &PathBuf, outcome: Outcome| {
@@ -110,26 +139,54 @@ fn load_policy(path: &Path) -> Result<Arc<dyn Policy>> {
     Ok(file.policy())
 }
 
-fn solve(path: &Path, settings: &Settings, policy: Option<Arc<dyn Policy>>) -> Result<Outcome> {
-    let model = conic_io::read(path)?;
-    let solver = match policy {
-        Some(policy) => Solver::with_policy(&model.problem, settings, policy),
-        None => Solver::new(&model.problem, settings),
-    };
-    let solution = solver.with_context(|| path.display().to_string())?.solve().clone();
-    Ok(Outcome::Answered(Box::new(report::Answer { model, solution })))
+#[derive(Debug)]
+struct Log;
+
+impl Observer for Log {
+    fn observe(&self, progress: &Progress) {
+        exit::note(progress);
+    }
 }
 
 impl Arguments {
+    fn solve(
+        &self,
+        path: &Path,
+        settings: &Settings,
+        policy: Option<Arc<dyn Policy>>,
+        player: &sequence::Player,
+    ) -> Result<Outcome> {
+        let model =
+            conic_io::read_within(path, self.memory_limit.unwrap_or(conic_io::MEMORY_LIMIT))?;
+        if self.verbose {
+            let (variables, rows) = (model.problem.q.len(), model.problem.b.len());
+            exit::note(format_args!("{}: {variables} variables, {rows} rows", path.display()));
+            exit::note(Progress::HEADER);
+        }
+        let solution = match self.sequence {
+            true => player.play(&model.problem, settings, policy),
+            false => conic_core::solve(&model.problem, settings, policy),
+        };
+        let solution = solution.with_context(|| path.display().to_string())?;
+        if self.verbose {
+            exit::note(solution.report);
+        }
+        Ok(Outcome::Answered(Box::new(report::Answer { model, solution })))
+    }
+
     fn settings(&self, threads: usize, cancel: Arc<AtomicBool>) -> Settings {
         let mut settings = Settings::default();
         (settings.eps_abs, settings.eps_rel) = (self.eps, self.eps);
         (settings.max_iter, settings.time_limit) = (self.max_iter, self.time_limit);
         (settings.threads, settings.cancel) = (threads, Some(cancel));
+        (settings.method, settings.rho, settings.alpha, settings.polish) =
+            (self.method, self.rho, self.alpha, self.polish);
+        settings.memory_limit = self.memory_limit.unwrap_or(settings.memory_limit);
+        settings.observer = self.verbose.then(|| Arc::new(Log) as Arc<dyn Observer>);
         settings.linear_solver = match self.linear_solver {
-            Method::Auto => LinearSolver::Auto,
-            Method::Direct => LinearSolver::Direct,
-            Method::Cg => LinearSolver::Cg,
+            Linear::Auto => LinearSolver::Auto,
+            Linear::Direct => LinearSolver::Direct,
+            Linear::Cg => LinearSolver::Cg,
         };
         for part in &self.without {
             match part {

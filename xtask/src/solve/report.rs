@@ -26,7 +26,7 @@ struct Line<'a> {
     file: String,
     status: &'a str,
     error: Option<String>,
-    warnings: &'a [String],
+    warnings: Vec<&'a str>,
     objective: Option<f64>,
     iterations: usize,
     setup_seconds: f64,
@@ -34,13 +34,53 @@ struct Line<'a> {
     primal_residual: Option<f64>,
     dual_residual: Option<f64>,
     gap: Option<f64>,
+    violation: Option<f64>,
+    report: Option<Report>,
     names: Option<Vec<String>>,
     x: &'a [f64],
     s: &'a [f64],
     z: &'a [f64],
 }
 
+#[derive(Serialize)]
+struct Report {
+    method: &'static str,
+    admm_steps: usize,
+    interior_point_steps: usize,
+    active_set_steps: usize,
+    handovers: Vec<&'static str>,
+    start: &'static str,
+    policy: &'static str,
+    linear_solver: &'static str,
+    factorizations: usize,
+    replaced_pivots: usize,
+    unconverged_solves: usize,
+}
+
+impl From<conic_core::Report> for Report {
+    fn from(report: conic_core::Report) -> Self {
+        Self {
+            method: report.method.name(),
+            admm_steps: report.admm_steps,
+            interior_point_steps: report.interior_point_steps,
+            active_set_steps: report.active_set_steps,
+            handovers: report.handovers().map(|handover| handover.name()).collect(),
+            start: report.start.name(),
+            policy: report.policy.name(),
+            linear_solver: report.linear_solver,
+            factorizations: report.factorizations,
+            replaced_pivots: report.replaced_pivots,
+            unconverged_solves: report.unconverged_solves,
+        }
+    }
+}
+
 impl Answer {
+    /// The reader's, and then the solver's.
+    fn warnings(&self) -> impl Iterator<Item = &str> {
+        self.model.warnings.iter().map(String::as_str).chain(self.solution.warnings.iter().copied())
+    }
+
     /// In the file's own sense. A certificate or an overflow has none.
     pub fn objective(&self) -> Option<f64> {
         use Status::{DualInfeasible, NumericalError, PrimalInfeasible};
@@ -64,7 +104,7 @@ impl Outcome {
     pub fn notes(&self, path: &Path) -> Vec<String> {
         let warn = |warning| format!("warning: {}: {warning}", path.display());
         match self {
-            Outcome::Answered(answer) => answer.model.warnings.iter().map(warn).collect(),
+            Outcome::Answered(answer) => answer.warnings().map(warn).collect(),
             Outcome::Refused(error) => vec![format!("error: {error:#}")],
             Outcome::Skipped => Vec::new(),
         }
@@ -84,6 +124,7 @@ impl Outcome {
                 let (primal, dual, gap) = (residuals.primal, residuals.dual, residuals.gap);
                 parts
                     .push(format!("residuals {primal:.1e} primal, {dual:.1e} dual, {gap:.1e} gap"));
+                parts.push(format!("worst breach {:.1e}", residuals.violation));
             }
         }
         parts.push(format!("{iterations} iteration{}", if *iterations == 1 { "" } else { "s" }));
@@ -102,7 +143,7 @@ impl Outcome {
                 let named = Format::from_path(path) != Some(Format::Json);
                 Line {
                     status: solution.status.name(),
-                    warnings: &model.warnings,
+                    warnings: answer.warnings().collect(),
                     objective: answer.objective(),
                     iterations: solution.iterations,
                     setup_seconds: solution.setup_seconds,
@@ -110,6 +151,8 @@ impl Outcome {
                     primal_residual: Some(solution.residuals.primal),
                     dual_residual: Some(solution.residuals.dual),
                     gap: Some(solution.residuals.gap),
+                    violation: Some(solution.residuals.violation),
+                    report: Some(solution.report.into()),
                     names: named.then(|| model.variable_names().collect()),
                     x: &solution.x,
                     s: &solution.s,

@@ -20,7 +20,7 @@ const EPOCHS: usize = 100;
 const RATES: [f64; 2] = [1e-4, 1e-5];
 const EXAMPLES: [usize; 2] = [100, 20];
 /// A shorter schedule raises the rates in proportion, by this factor at most.
-const MOST_HASTE: f64 = 30.0;
+const MAX_RATE_FACTOR: f64 = 30.0;
 /// The budgets of the quick setting: for the paper's recipe, and for the default one.
 const QUICK_EPOCHS: usize = 5;
 const QUICK_EFFORT: f64 = 0.15;
@@ -69,7 +69,7 @@ impl Schedule {
     /// Returns the weights with the least median final residual on `validation`.
     fn follow(
         self,
-        policy: &mut dyn Learnable,
+        policy: &mut impl Learnable,
         [training, validation]: [&[Problem]; 2],
         seed: u64,
     ) -> Result<Vec<f64>> {
@@ -78,15 +78,16 @@ impl Schedule {
         let epoch = training.len().div_ceil(trainer.batch);
         let mut adam = Adam::new(self.rates, 1.0, self.epochs.saturating_mul(epoch));
         let mut best = (f64::INFINITY, policy.weights().to_vec());
-        for _ in 0..self.epochs {
-            for _ in 0..epoch {
-                trainer.update(policy, &mut adam, training)?;
-            }
-            let residual = trainer.median_residual(policy, validation)?;
-            if residual < best.0 {
-                best = (residual, policy.weights().to_vec());
-            }
-        }
+        trainer.epochs(
+            (policy, &mut adam),
+            [training, validation],
+            |_| true,
+            |policy, _, residual| {
+                if residual < best.0 {
+                    best = (residual, policy.weights().to_vec());
+                }
+            },
+        )?;
         Ok(best.1)
     }
 }
@@ -160,10 +161,10 @@ pub struct Fitted {
 impl Lab<'_> {
     pub fn schedule(&self, family: Family) -> Schedule {
         let epochs = (self.either(QUICK_EPOCHS, EPOCHS) as f64 * self.job.paper.effort).ceil();
-        let haste = (EPOCHS as f64 / epochs).clamp(1.0, MOST_HASTE);
+        let factor = (EPOCHS as f64 / epochs).clamp(1.0, MAX_RATE_FACTOR);
         let (size, epochs) =
             (self.either(small_size(family), family.paper_size()), epochs as usize);
-        Schedule { size, epochs, rates: RATES.map(|rate| haste * rate) }
+        Schedule { size, epochs, rates: RATES.map(|rate| factor * rate) }
     }
 
     pub fn examples(&self, family: Family, size: usize, count: usize) -> Result<Vec<Problem>> {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use conic_core::policy::Plan;
-use conic_core::{Policy, Problem, Settings, Solution, Solver, Status};
+use conic_core::{Policy, Problem, Settings, Solution, Status};
 use policy_mlp::PaperPolicy;
 use serde::{Deserialize, Serialize};
 
@@ -45,11 +45,7 @@ impl Entrant {
     }
 
     pub fn solve(&self, problem: &Problem) -> Result<Solution> {
-        let mut solver = match &self.policy {
-            Some(policy) => Solver::with_policy(problem, &self.settings, policy.clone())?,
-            None => Solver::new(problem, &self.settings)?,
-        };
-        Ok(solver.solve().clone())
+        Ok(conic_core::solve(problem, &self.settings, self.policy.clone())?)
     }
 
     /// Solves across cores, which is good for counting steps and not for timing them.

@@ -67,8 +67,7 @@ impl Solve {
 fn optimum(problem: &Problem) -> Result<f64> {
     let mut settings = on_threads(1);
     (settings.eps_abs, settings.eps_rel) = (OPTIMUM_EPS, OPTIMUM_EPS);
-    let mut solver = Solver::new(problem, &settings)?;
-    let found = solver.solve();
+    let found = conic_core::solve(problem, &settings, None)?;
     ensure!(found.status == Status::Solved, "an instance was not solved to {OPTIMUM_EPS:e}");
     Ok(found.objective)
 }
@@ -142,11 +141,13 @@ fn measure(family: Family, problems: &[Problem]) -> Result<Vec<Series>> {
         }
         let optima = [optimum(problem)?, optimum(&changed)?];
         for ([cold, again], policy) in ours.iter_mut().zip([None, Some(policy.clone())]) {
+            let found = conic_core::solve(problem, &settings, policy.clone())?;
+            cold.solves.push(Solve::checked(problem, &found, optima[0]));
             let mut solver = match policy {
                 Some(policy) => Solver::with_policy(problem, &settings, policy)?,
                 None => Solver::new(problem, &settings)?,
             };
-            cold.solves.push(Solve::checked(problem, solver.solve(), optima[0]));
+            solver.solve();
             solver.update_q(&changed.q)?;
             solver.update_b(&changed.b)?;
             again.solves.push(Solve::checked(&changed, solver.solve(), optima[1]));

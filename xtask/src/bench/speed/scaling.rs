@@ -69,6 +69,7 @@ fn measure(family: Family, size: usize, problem: &Problem) -> Result<Step> {
     // No iterate meets this tolerance, so each solve goes on where the last one stopped.
     (settings.eps_abs, settings.eps_rel) = (1e-30, 0.0);
     (settings.max_iter, settings.adaptive_rho) = (WINDOW_STEPS, false);
+    settings.method = conic_core::Method::Admm;
     let mut solver = Solver::new(problem, &settings)?;
     solver.solve();
     let windows = [(); WINDOWS].map(|()| {

@@ -7,7 +7,7 @@ use std::time::Instant;
 use anyhow::Result;
 use conic_core::admm::{Iterate, ScaledProblem, Theta};
 use conic_core::policy::{Plan, View, WarmStart};
-use conic_core::{Policy, Problem, Settings, Solver};
+use conic_core::{Policy, Problem, Settings};
 
 struct Timed {
     inner: Arc<dyn Policy>,
@@ -17,8 +17,7 @@ struct Timed {
 /// The time of the policy's actions and prediction, over that of setup and a cold solve.
 pub fn of(policy: &Arc<dyn Policy>, problem: &Problem, settings: &Settings) -> Result<f64> {
     let timed = Arc::new(Timed { inner: policy.clone(), nanoseconds: AtomicU64::new(0) });
-    let mut solver = Solver::with_policy(problem, settings, timed.clone())?;
-    let found = solver.solve();
+    let found = conic_core::solve(problem, settings, Some(timed.clone()))?;
     let inside = 1e-9 * timed.nanoseconds.load(Ordering::Relaxed) as f64;
     Ok(inside / (found.setup_seconds + found.solve_seconds))
 }

@@ -1,0 +1,147 @@
+//! Newton's linear system: the form that each cone takes in it, and what a step will cost.
+
+use std::ops::Range;
+
+use conic_cones::{Block, ConeKind, Form, Interior};
+use conic_kernels::sparse::Sparse;
+
+use crate::Settings;
+use crate::admm::ScaledProblem;
+
+/// A PSD block of up to this many rows may be written out, if more variables touch it.
+const MAX_DENSE_ROWS: usize = 120;
+/// A second-order cone is written out if that multiplies its entries by no more than this.
+const MAX_PADDING: usize = 4;
+
+/// The steps of a cold solve. They hardly depend on the problem.
+pub(crate) fn expected_steps(settings: &Settings) -> f64 {
+    7.0 - 1.5 * settings.relative(1.0).clamp(1e-12, 1.0).log10()
+}
+
+/// For each block, the variables that touch it and its entries.
+fn touches(a: &Sparse, blocks: &[Block]) -> Vec<[usize; 2]> {
+    let mut owners = vec![0u32; a.pattern.rows()];
+    blocks
+        .iter()
+        .enumerate()
+        .for_each(|(index, block)| owners[block.rows.clone()].fill(index as u32));
+    let (mut counts, mut last) = (vec![[0; 2]; blocks.len()], vec![usize::MAX; blocks.len()]);
+    a.pattern.for_each(|_, i, j| {
+        let block = owners[i] as usize;
+        counts[block][0] += usize::from(std::mem::replace(&mut last[block], j) != j);
+        counts[block][1] += 1;
+    });
+    counts
+}
+
+fn shape_of(block: &Block, [variables, entries]: [usize; 2]) -> Option<quasidef::Shape> {
+    let rows = block.rows.len();
+    Some(match block.kind {
+        ConeKind::Zero | ConeKind::Nonnegative => return None,
+        ConeKind::SecondOrder if rows > 32 || rows * variables > MAX_PADDING * entries + 32 => {
+            quasidef::Shape::LowRank
+        }
+        ConeKind::Psd if rows > 3 && (rows > MAX_DENSE_ROWS || variables <= 2 * rows) => {
+            quasidef::Shape::Congruence
+        }
+        _ => quasidef::Shape::Dense,
+    })
+}
+
+/// The cones as the linear system sees them.
+pub(super) struct Cones {
+    pub(super) interior: Interior,
+    /// The position among all blocks of each curved one.
+    curved: Vec<usize>,
+    /// The rows of the PSD blocks, whose offsets come multiplied by `H⁻¹`.
+    pub(super) matrices: Vec<Range<usize>>,
+}
+
+impl Cones {
+    pub(super) fn new(problem: &ScaledProblem) -> (Self, Vec<quasidef::Block>) {
+        let all = problem.blocks.iter().zip(touches(&problem.a, &problem.blocks)).enumerate();
+        let shaped = |(index, (block, counts)): (usize, (&Block, _))| {
+            Some((index, quasidef::Block::new(block.rows.clone(), shape_of(block, counts)?)))
+        };
+        let (curved, blocks) = all.filter_map(shaped).unzip();
+        let matrices = problem
+            .blocks
+            .iter()
+            .filter(|block| block.kind == ConeKind::Psd)
+            .map(|block| block.rows.clone());
+        (
+            Self {
+                interior: Interior::new(problem.blocks.clone()),
+                curved,
+                matrices: matrices.collect(),
+            },
+            blocks,
+        )
+    }
+}
+
+impl quasidef::Scaling for Cones {
+    fn diagonal(&self) -> &[f64] {
+        self.interior.diagonal()
+    }
+
+    fn block(&self, index: usize, shape: quasidef::Shape, out: &mut [f64]) {
+        let form = match shape {
+            quasidef::Shape::LowRank => Form::LowRank,
+            quasidef::Shape::Congruence => Form::Congruence,
+            _ => Form::Root,
+        };
+        self.interior.write(self.curved[index], form, out);
+    }
+}
+
+/// The work of the cones in one step: about 25 matrix products and five decompositions for a PSD
+/// block, and a few Newton steps for an exponential or a power cone.
+pub(super) fn cone_work(blocks: &[Block]) -> f64 {
+    let work = |block: &Block| match (block.kind, block.order() as f64) {
+        (ConeKind::Psd, n) => 2500.0 + n * n * (45.0 + 2.2 * n),
+        (ConeKind::Exponential | ConeKind::Power, _) => 1200.0,
+        (ConeKind::SecondOrder, _) => 100.0 + 15.0 * block.rows.len() as f64,
+        _ => 6.0 * block.rows.len() as f64,
+    };
+    blocks.iter().map(work).sum()
+}
+
+/// What the cones add to a step, as far as it can be told without analysing the matrix.
+#[derive(Clone, Copy)]
+pub(crate) struct Shape {
+    /// The entries of the Schur complements of the PSD blocks.
+    pub(crate) entries: f64,
+    pub(crate) work: f64,
+}
+
+impl Shape {
+    pub(crate) fn new(a: &Sparse, blocks: &[Block]) -> Self {
+        let mut shape = Self { entries: 0.0, work: cone_work(blocks) };
+        if blocks.iter().all(|block| block.kind != ConeKind::Psd) {
+            return shape;
+        }
+        let mut factors = 0.0;
+        for (block, counts) in blocks.iter().zip(touches(a, blocks)) {
+            if shape_of(block, counts) == Some(quasidef::Shape::Congruence) {
+                let ([variables, entries], order) =
+                    (counts.map(|count| count as f64), block.order() as f64);
+                let rank = order.min(2.0 * entries / variables.max(1.0));
+                shape.entries += 0.5 * variables * variables;
+                shape.work += variables
+                    * (0.5 * entries * (1.5 + 0.5 * rank))
+                        .min(0.1 * order * order * rank + 0.5 * entries);
+                factors += 0.02 * variables.powi(3);
+            }
+        }
+        shape.work +=
+            factors.min(0.02 * (a.pattern.columns() as f64).powi(3)) + 6.0 * shape.entries;
+        shape
+    }
+
+    /// The work of setup and of a step, given that of factorizing and solving with a diagonal `H`.
+    pub(crate) fn price(self, [factor, solve]: [f64; 2], problem: &ScaledProblem) -> [f64; 2] {
+        let pass = problem.pass_work();
+        [40.0 * (pass + self.entries) + 3.0 * solve, self.work + factor + 4.0 * solve + 8.0 * pass]
+    }
+}

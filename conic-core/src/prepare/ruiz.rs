@@ -1,0 +1,72 @@
+//! Ruiz equilibration of `[P Aᵀ; A 0]`, with one factor for all rows of a cone.
+
+use crate::data::Data;
+use conic_kernels::vector::{norm_inf, weighted_norm};
+
+/// No row or column is scaled by more than this.
+const MAX_FACTOR: f64 = 1e4;
+/// The passes stop once every norm is within this factor of one.
+const BALANCED: f64 = 1.3;
+
+fn raise(norm: &mut f64, value: f64) {
+    *norm = if value > *norm { value } else { *norm };
+}
+
+/// Divides each factor by the root of its norm. Returns whether any was out of balance.
+fn rescale(factors: &mut [f64], norms: &[f64]) -> bool {
+    let mut moved = false;
+    for (factor, &norm) in factors.iter_mut().zip(norms) {
+        let norm = if norm > 0.0 { norm } else { 1.0 };
+        let next = (*factor / norm.sqrt()).clamp(1.0 / MAX_FACTOR, MAX_FACTOR);
+        moved |= (next * next > BALANCED * *factor * *factor)
+            | (BALANCED * next * next < *factor * *factor);
+        *factor = next;
+    }
+    moved
+}
+
+/// Writes the factors `d` and `e`, with scratch of the same lengths. Returns the factor `c` of the
+/// cost, and the passes made.
+pub(super) fn equilibrate(
+    [d, e]: [&mut [f64]; 2],
+    [columns, rows]: [&mut [f64]; 2],
+    data: &Data,
+    passes: usize,
+) -> (f64, usize) {
+    d.fill(1.0);
+    e.fill(1.0);
+    if passes == 0 {
+        return (1.0, 0);
+    }
+    let norms_of_p = |columns: &mut [f64], d: &[f64]| {
+        columns.fill(0.0);
+        data.p.for_each(|i, j, value| {
+            let size = value.abs() * d[i] * d[j];
+            raise(&mut columns[i], size);
+            raise(&mut columns[j], size);
+        });
+    };
+    let mut done = 0;
+    while done < passes {
+        done += 1;
+        norms_of_p(columns, d);
+        rows.fill(0.0);
+        data.a.for_each(|i, j, value| {
+            let size = value.abs() * e[i] * d[j];
+            raise(&mut rows[i], size);
+            raise(&mut columns[j], size);
+        });
+        for block in data.blocks.iter().filter(|block| !block.kind.is_separable()) {
+            let norms = &mut rows[block.rows.clone()];
+            let largest = norm_inf(norms);
+            norms.fill(largest);
+        }
+        if !(rescale(d, columns) | rescale(e, rows)) {
+            break;
+        }
+    }
+    norms_of_p(columns, d);
+    let mean = columns.iter().sum::<f64>() / columns.len().max(1) as f64;
+    let size = mean.max(weighted_norm(&data.q, d));
+    (if size > 0.0 { size.recip().clamp(1e-8, 1e8) } else { 1.0 }, done)
+}

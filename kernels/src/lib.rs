@@ -1,0 +1,10 @@
+#![doc = include_str!("../README.md")]
+
+#[doc(hidden)]
+pub mod memory;
+#[doc(hidden)]
+pub mod sparse;
+#[doc(hidden)]
+pub mod threads;
+#[doc(hidden)]
+pub mod vector;

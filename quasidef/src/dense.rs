@@ -1,0 +1,78 @@
+//! The dense Cholesky factorization `M = Uᵀ U`, for a reduced matrix that is small or full.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{
+    LltRegularization, cholesky_in_place, cholesky_in_place_scratch,
+};
+use faer::{MatMut, Par};
+
+use crate::cost::Cost;
+use crate::rows::{Rows, Terms};
+use conic_kernels::vector::{add_scaled, dot, vectorized};
+
+pub(crate) struct Dense {
+    /// By columns. Only the upper triangle is used.
+    u: Vec<f64>,
+    inverse_diagonal: Vec<f64>,
+    scratch: MemBuffer,
+}
+
+impl Dense {
+    pub(crate) fn cost(n: usize) -> Cost {
+        let n = n as f64;
+        Cost {
+            entries: n * n,
+            factor: 0.01 * n.powi(3) + n * n + 30.0 * n,
+            solve: 0.2 * n * n + 10.0 * n,
+        }
+    }
+
+    pub(crate) fn new(n: usize) -> Self {
+        let scratch =
+            MemBuffer::new(cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default()));
+        Self { u: vec![0.0; n * n], inverse_diagonal: vec![0.0; n], scratch }
+    }
+
+    /// Returns whether every pivot was positive.
+    pub(crate) fn refactor(&mut self, rows: &Rows, terms: &Terms) -> bool {
+        let n = self.inverse_diagonal.len();
+        vectorized(
+            #[inline(always)]
+            || {
+                for j in 0..n {
+                    let column = &mut self.u[j * n..][..=j];
+                    column.fill(0.0);
+                    rows.add_column(column, j, terms);
+                }
+            },
+        );
+        let regularization = LltRegularization {
+            dynamic_regularization_delta: terms.sigma,
+            dynamic_regularization_epsilon: f64::MIN_POSITIVE,
+        };
+        let lower = MatMut::from_row_major_slice_mut(&mut self.u, n, n);
+        let stack = MemStack::new(&mut self.scratch);
+        let outcome = cholesky_in_place(lower, regularization, Par::Seq, stack, Default::default());
+        for (j, inverse) in self.inverse_diagonal.iter_mut().enumerate() {
+            *inverse = if outcome.is_err() { f64::NAN } else { self.u[j * n + j].recip() };
+        }
+        outcome.is_ok_and(|info| info.dynamic_regularization_count == 0)
+    }
+
+    pub(crate) fn solve(&self, x: &mut [f64]) {
+        let n = x.len();
+        vectorized(
+            #[inline(always)]
+            || {
+                for j in 0..n {
+                    x[j] = (x[j] - dot(&self.u[j * n..][..j], x)) * self.inverse_diagonal[j];
+                }
+                for j in (0..n).rev() {
+                    x[j] *= self.inverse_diagonal[j];
+                    let factor = -x[j];
+                    add_scaled(x, factor, &self.u[j * n..][..j]);
+                }
+            },
+        );
+    }
+}

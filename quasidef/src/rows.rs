@@ -1,0 +1,90 @@
+//! The reduced matrix `M = P + σI + Aᵀ D(ρ) A` (eq:cosmo_linear_system_reduced), column by column.
+
+use conic_kernels::sparse::{Pattern, Sparse, scatter};
+
+/// Keeps `M` positive definite in floating point. The step corrects the error that this makes.
+const DIAGONAL_MARGIN: f64 = 1.0 + 1e-13;
+
+/// `A` by rows, which forming `Aᵀ D(ρ) A` needs.
+pub(crate) struct Rows {
+    pub(crate) transpose: Sparse,
+    /// The position in `transpose` of each entry of `A`.
+    moves: Vec<u32>,
+}
+
+impl Rows {
+    pub(crate) fn new(a: &Pattern) -> Self {
+        let (pattern, moves) = a.transposed();
+        Self { transpose: Sparse::zeros(pattern), moves }
+    }
+
+    pub(crate) fn load(&mut self, a: &Sparse) {
+        for (&place, &value) in self.moves.iter().zip(&a.values) {
+            self.transpose.values[place as usize] = value;
+        }
+    }
+
+    /// The multiplications that form the upper triangle of `AᵀA`.
+    pub(crate) fn pairs(&self) -> f64 {
+        let lengths = self.transpose.pattern.starts().windows(2).map(|w| f64::from(w[1] - w[0]));
+        lengths.map(|length| 0.5 * length * (length + 1.0)).sum()
+    }
+
+    /// The part of row `i` that ends with the entry at `position` of `A`.
+    #[inline(always)]
+    fn prefix(&self, i: u32, position: usize) -> std::ops::Range<usize> {
+        self.transpose.pattern.starts()[i as usize] as usize..self.moves[position] as usize + 1
+    }
+
+    /// The pattern of the upper triangle of `M`. Rows are in no particular order.
+    pub(crate) fn pattern(&self, p: &Pattern, a: &Pattern) -> Pattern {
+        let n = a.columns();
+        let (mut starts, mut seen) = (Vec::with_capacity(n + 1), vec![u32::MAX; n]);
+        let mut indices = Vec::with_capacity(p.len() + a.len() + n);
+        starts.push(0);
+        for j in 0..n {
+            let mut add = |rows: &[u32]| {
+                for &k in rows {
+                    if std::mem::replace(&mut seen[k as usize], j as u32) != j as u32 {
+                        indices.push(k);
+                    }
+                }
+            };
+            let own = p.column(j);
+            add(own);
+            // Rows that start inside a solid run of `P` down to the diagonal add nothing to it.
+            let solid = own.first().filter(|&&first| first as usize + own.len() == j + 1);
+            for (position, &i) in a.span(j).zip(a.column(j)) {
+                let row = &self.transpose.pattern.indices()[self.prefix(i, position)];
+                if solid.is_none_or(|&first| row[0] < first) {
+                    add(row);
+                }
+            }
+            add(&[j as u32]);
+            starts.push(indices.len() as u32);
+        }
+        Pattern::new(n, starts, indices)
+    }
+
+    /// Adds rows `0..=j` of column `j` of `M` to `out`.
+    #[inline(always)]
+    pub(crate) fn add_column(&self, out: &mut [f64], j: usize, terms: &Terms) {
+        let Terms { p, a, sigma, rho } = *terms;
+        scatter(out, 1.0, p.column(j));
+        for (position, &i) in a.pattern.span(j).zip(a.pattern.column(j)) {
+            let row = self.prefix(i, position);
+            let row = (&self.transpose.pattern.indices()[row.clone()], &self.transpose.values[row]);
+            scatter(out, rho[i as usize] * a.values[position], row);
+        }
+        out[j] = out[j] * DIAGONAL_MARGIN + sigma;
+    }
+}
+
+/// What `M` is made of.
+#[derive(Clone, Copy)]
+pub(crate) struct Terms<'a> {
+    pub(crate) p: &'a Sparse,
+    pub(crate) a: &'a Sparse,
+    pub(crate) sigma: f64,
+    pub(crate) rho: &'a [f64],
+}

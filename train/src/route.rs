@@ -1,0 +1,120 @@
+//! Tries the methods other than ADMM on a family, and for runs each with its best start.
+
+use conic_core::policy::{Answer, Plan};
+use conic_core::{Cone, Method};
+use policy_mlp::{Model, Shift};
+
+use crate::checkpoint::Candidate;
+use crate::examples::Set;
+use crate::options::Halt;
+use crate::score::Score;
+use crate::session::Session;
+
+const SMOOTHINGS: [f64; 8] = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-1, 0.0];
+const RIDGES: [f64; 2] = [1e-4, 3e-2];
+/// The work of all tries of one method on runs, at an effort of one.
+const BUDGET: f64 = 12e9;
+/// About how many tries that should pay for.
+const TRIES: f64 = 20.0;
+/// A start makes the policy file larger, so it must gain this factor.
+const LEAST_GAIN: f64 = 1.02;
+
+/// Each answer of a run with the next.
+pub(crate) fn pairs(set: &Set) -> Vec<[&Answer; 2]> {
+    set.runs
+        .iter()
+        .flat_map(|run| set.answers[run.clone()].array_windows().map(|[last, next]| [last, next]))
+        .collect()
+}
+
+/// The learned starts that can be fitted to the runs, from the simplest on.
+pub(crate) fn shifts(training: &Set, eps: f64) -> Vec<Shift> {
+    let pairs = pairs(training);
+    let Some(shift) = Shift::fit(&pairs, &training.problems[0].cones) else { return Vec::new() };
+    let corrected = RIDGES.into_iter().filter_map(|ridge| shift.corrected(&pairs, ridge, eps));
+    [shift.clone(), shift.with_new_slacks()].into_iter().chain(corrected).collect()
+}
+
+impl Session<'_> {
+    fn methods(&self) -> Vec<Method> {
+        let (training, mut methods) = (&self.examples.training, Vec::new());
+        let cones = || training.problems.iter().flat_map(|problem| &problem.cones);
+        if cones().all(|cone| matches!(cone, Cone::Zero(_) | Cone::Nonnegative(_))) {
+            methods.push(Method::ActiveSet);
+        }
+        // Where the plain solver never hands over on PSD blocks, one try can outlast all training.
+        if training.plain.newton_steps > 0 || !cones().any(|cone| matches!(cone, Cone::Psd(16..))) {
+            methods.push(Method::InteriorPoint);
+        }
+        methods
+    }
+
+    /// Each other method from a cold start.
+    pub(crate) fn cold_routes(&self) -> Result<Vec<Candidate>, Halt> {
+        let candidate = |method| {
+            let mut plan = Plan::default();
+            plan.cold_method = method;
+            self.candidate(plan.into())
+        };
+        self.methods().into_iter().map(candidate).collect()
+    }
+
+    /// For each other method, its best constants from the last answer, and with a learned start.
+    pub(crate) fn warm_routes(&mut self, shifts: &[Shift]) -> Result<Vec<Candidate>, Halt> {
+        let (examples, mut set, mut found) = (self.examples, Set::default(), Vec::new());
+        let affordable = BUDGET * self.options.effort / (TRIES * examples.training.plain.mean());
+        for part in [&examples.validation, &examples.training] {
+            for run in &part.runs {
+                if set.runs.len() < 2 || (set.problems.len() as f64) < affordable {
+                    set.add_from(part, run.clone());
+                }
+            }
+        }
+        set.plain = examples.validation.plain.clone();
+        for method in self.methods() {
+            let model = |smoothing: f64, shift: Option<&Shift>| {
+                let mut plan = Plan::default();
+                (plan.warm_method, plan.smoothing) = (method, smoothing);
+                Model::from(plan).with_shift(shift.cloned())
+            };
+            let cost = |smoothing, shift| {
+                Ok::<_, Halt>(
+                    Score::of(
+                        Some(&model(smoothing, shift)),
+                        &set,
+                        self.options,
+                        set.plain.step_limit(),
+                    )?
+                    .cost(),
+                )
+            };
+            let first = [Plan::default().smoothing];
+            let smoothings = if method == Method::InteriorPoint { &SMOOTHINGS[..] } else { &first };
+            let best_smoothing = |shift| {
+                least(smoothings.iter().map(|&smoothing| Ok((smoothing, cost(smoothing, shift)?))))
+            };
+            let Some((smoothing, bar)) = best_smoothing(None)? else { continue };
+            let mut own = vec![self.candidate(model(smoothing, None))?];
+            let warm = if smoothing > 0.0 { smoothing } else { SMOOTHINGS[0] };
+            if let Some((shift, _)) =
+                least(shifts.iter().map(|shift| Ok((shift, cost(warm, Some(shift))?))))?
+                && let Some((smoothing, _)) =
+                    best_smoothing(Some(shift))?.filter(|own| LEAST_GAIN * own.1 < bar)
+            {
+                own.push(self.candidate(model(smoothing, Some(shift)))?);
+            }
+            let gains: Vec<_> =
+                own.iter().map(|own| format!("{:.2}", self.gain(own.cost))).collect();
+            (self.progress)(&format!("{method}: gain {}", gains.join(", with a learned start ")));
+            found.extend(own);
+        }
+        Ok(found)
+    }
+}
+
+/// The first choice of least cost.
+pub(crate) fn least<T>(
+    choices: impl Iterator<Item = Result<(T, f64), Halt>>,
+) -> Result<Option<(T, f64)>, Halt> {
+    Ok(choices.collect::<Result<Vec<_>, _>>()?.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)))
+}
