@@ -9,8 +9,9 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result};
-use conic_core::Problem;
+use anyhow::{Result, bail};
+use conic_core::{Problem, Recorder as _};
+use conic_record::Folder;
 use scp_cs::{Dynamics, Options, Scenario, Status, steer};
 
 use crate::exit::{self, Exit};
@@ -132,14 +133,13 @@ impl Arguments {
     }
 }
 
-/// Adds one run's subproblems to a folder, under the first run number that is free.
-fn record(folder: &Path, problems: &[Problem]) -> Result<()> {
-    let path = |run: usize, index: usize| folder.join(format!("run-{run:04}-{index:03}.json"));
-    let free = |&run: &usize| (0..problems.len()).all(|index| !path(run, index).exists());
-    let run = (0..usize::MAX).find(free).context("no file name is free")?;
-    for (index, problem) in problems.iter().enumerate() {
-        conic_io::write_json(path(run, index), problem)?;
+/// Adds one run to a folder. It is written after the loop, so that it takes none of its time.
+fn record(path: &Path, problems: &[Problem]) -> Result<()> {
+    let folder = Folder::new(path, usize::MAX);
+    problems.iter().for_each(|problem| folder.record(problem));
+    if let Some(error) = folder.error() {
+        bail!("{error}");
     }
-    exit::note(format_args!("recorded {} subproblems in {}", problems.len(), folder.display()));
+    exit::note(format_args!("recorded {} subproblems in {}", folder.count(), path.display()));
     Ok(())
 }

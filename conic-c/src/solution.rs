@@ -1,0 +1,141 @@
+//! The outcome of a solve, in memory that updates leave alone.
+
+use std::ffi::c_char;
+use std::ptr;
+
+use conic_bind::Answer;
+
+use crate::input::Vector;
+
+/// How a solve ended. Later releases may add values.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default)]
+pub enum Status {
+    /// The answer meets the tolerance on your own data.
+    Solved = 1,
+    /// No point is feasible. The multipliers prove it.
+    PrimalInfeasible = 2,
+    /// The problem is unbounded if it is feasible. `x` proves it.
+    DualInfeasible = 3,
+    /// The steps ran out. The solution is the best iterate.
+    IterationLimit = 4,
+    /// The time ran out. The solution is the best iterate.
+    TimeLimit = 5,
+    /// The arithmetic failed. The solution is the best iterate before that.
+    #[default]
+    NumericalError = 6,
+}
+
+impl From<conic_core::Status> for Status {
+    fn from(status: conic_core::Status) -> Self {
+        use conic_core::Status as Core;
+        match status {
+            Core::Solved => Self::Solved,
+            Core::PrimalInfeasible => Self::PrimalInfeasible,
+            Core::DualInfeasible => Self::DualInfeasible,
+            Core::IterationLimit => Self::IterationLimit,
+            Core::TimeLimit => Self::TimeLimit,
+            _ => Self::NumericalError,
+        }
+    }
+}
+
+/// An answer and how it was found. The solver owns it, and later releases may add fields at its end.
+#[repr(C)]
+#[derive(Debug, Default)]
+pub struct Solution {
+    /// Read it before anything else.
+    pub status: Status,
+    /// The same as text, such as "primal_infeasible".
+    pub status_name: *const c_char,
+    /// The variables.
+    pub x: Vector,
+    /// The slacks of a conic problem.
+    pub s: Vector,
+    /// The multipliers of a conic problem, with `Px + q + A'z = 0`.
+    pub z: Vector,
+    /// A two-sided QP's multipliers of its rows: positive at `u`, and negative at `l`.
+    pub y: Vector,
+    /// Those of its bounds, with `Px + q + A'y + w = 0`.
+    pub w: Vector,
+    /// It is infinite for an infeasible or unbounded problem.
+    pub objective: f64,
+    /// The steps taken.
+    pub iterations: usize,
+    /// The three errors, each divided by one plus its largest term.
+    pub primal_residual: f64,
+    pub dual_residual: f64,
+    pub gap: f64,
+    /// The time spent on setup, updates and recording since the last solve.
+    pub setup_seconds: f64,
+    /// The time of this solve.
+    pub solve_seconds: f64,
+}
+
+impl Default for Vector {
+    fn default() -> Self {
+        Self { values: ptr::null(), length: 0 }
+    }
+}
+
+/// A `Solution` and what it points to.
+#[derive(Default)]
+pub(crate) struct Kept {
+    solution: Solution,
+    /// `x`, then `s` and `z` or `y` and `w`.
+    vectors: [Vec<f64>; 3],
+    status_name: Text,
+}
+
+/// A C string that is rewritten in place.
+struct Text(Vec<u8>);
+
+impl Default for Text {
+    fn default() -> Self {
+        Self(Vec::with_capacity(64))
+    }
+}
+
+impl Text {
+    fn set(&mut self, text: &str) -> *const c_char {
+        self.0.clear();
+        self.0.extend(text.bytes().chain([0]));
+        self.0.as_ptr().cast()
+    }
+}
+
+impl Kept {
+    pub(crate) fn with_capacity(length: usize) -> Self {
+        Self { vectors: [length; 3].map(Vec::with_capacity), ..Self::default() }
+    }
+
+    pub(crate) fn keep(&mut self, Answer { solution, multipliers }: Answer) -> &Solution {
+        let [second, third] = multipliers.unwrap_or([&solution.s, &solution.z]);
+        for (kept, values) in self.vectors.iter_mut().zip([&solution.x, second, third]) {
+            values.clone_into(kept);
+        }
+        let view = |kept: &Vec<f64>| Vector { values: kept.as_ptr(), length: kept.len() };
+        let ([x, second, third], none) = (self.vectors.each_ref().map(view), Vector::default());
+        let [s, z, y, w] = match multipliers {
+            Some(_) => [none, none, second, third],
+            None => [second, third, none, none],
+        };
+        self.solution = Solution {
+            status: solution.status.into(),
+            status_name: self.status_name.set(solution.status.name()),
+            x,
+            s,
+            z,
+            y,
+            w,
+            objective: solution.objective,
+            iterations: solution.iterations,
+            primal_residual: solution.residuals.primal,
+            dual_residual: solution.residuals.dual,
+            gap: solution.residuals.gap,
+            setup_seconds: solution.setup_seconds,
+            solve_seconds: solution.solve_seconds,
+        };
+        &self.solution
+    }
+}

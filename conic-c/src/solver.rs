@@ -1,0 +1,216 @@
+//! The life of a solver: make, update, start, solve and free.
+
+use std::mem::MaybeUninit;
+use std::ptr;
+use std::sync::Arc;
+
+use conic_bind::{Change, Refusal, SharedPolicy};
+use conic_record::Folder;
+
+use crate::error::{Code, Failure, guard, invalid, null};
+use crate::input::{Cone, Data, Vector, array};
+use crate::settings::{Settings, seconds};
+use crate::solution::{Kept, Solution};
+
+/// A problem that is set up for solving. Each solve starts from the last answer.
+pub struct Solver {
+    inner: conic_bind::Solver,
+    change: Change,
+    kept: Kept,
+    folder: Option<Arc<Folder>>,
+    /// A panic leaves this set, since it may have left the solver in any state.
+    in_call: bool,
+}
+
+fn with(
+    solver: Option<&mut Solver>,
+    body: impl FnOnce(&mut Solver) -> Result<(), Failure>,
+) -> Code {
+    guard(|| {
+        let solver = solver.ok_or_else(|| null("solver"))?;
+        if std::mem::replace(&mut solver.in_call, true) {
+            return Err(Failure(Code::Internal, "this solver has failed: free it".into()));
+        }
+        let outcome = body(solver);
+        solver.in_call = false;
+        outcome
+    })
+}
+
+/// Nulls a result that the caller may not have initialized, so that a failure leaves it defined.
+///
+/// # Safety
+/// A pointer that is not null must be writable for as long as the result lives.
+unsafe fn output<'a, T: Default>(name: &str, place: *mut T) -> Result<&'a mut T, Failure> {
+    // SAFETY: the caller vouches for the place.
+    let place = unsafe { place.cast::<MaybeUninit<T>>().as_mut() };
+    Ok(place.ok_or_else(|| null(name))?.write(T::default()))
+}
+
+/// # Safety
+/// The header's contract must hold for `data`.
+unsafe fn make(
+    data: Option<&Data>,
+    settings: Option<&Settings>,
+    set_up: impl FnOnce(
+        &Change,
+        &conic_core::Settings,
+        SharedPolicy,
+    ) -> Result<conic_bind::Solver, Refusal>,
+) -> Result<*mut Solver, Failure> {
+    let (mut change, defaults) = (Change::default(), Settings::default());
+    // SAFETY: the contract is the same.
+    unsafe { data.ok_or_else(|| null("data"))?.copy_to(&mut change) }?;
+    let settings = settings.unwrap_or(&defaults);
+    let (core, folder) = settings.for_solver();
+    let inner = set_up(&change, &core, settings.policy.clone()).map_err(invalid)?;
+    let longest = inner.problem().q.len().max(inner.problem().b.len());
+    change.reserve(longest);
+    let kept = Kept::with_capacity(longest);
+    Ok(Box::into_raw(Box::new(Solver { inner, change, kept, folder, in_call: false })))
+}
+
+/// Sets up a conic problem from `P`, `q`, `A`, `b` and its cones, in the order of the rows.
+///
+/// A `P` that is not given is zero. Null `settings` are the defaults. A failure nulls `*solver`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conic_unfold_new(
+    data: Option<&Data>,
+    cones: *const Cone,
+    cone_count: usize,
+    settings: Option<&Settings>,
+    solver: *mut *mut Solver,
+) -> Code {
+    // SAFETY: the header's contract covers every pointer.
+    guard(|| unsafe {
+        let solver = output("solver", solver)?;
+        let cones = array("cones", cones, cone_count)?.iter().enumerate();
+        let cones = cones.map(|(index, cone)| cone.read(index)).collect::<Result<_, _>>()?;
+        *solver = make(data, settings, |change, settings, policy| {
+            conic_bind::Solver::conic(Arc::new(change.conic(cones)?), settings, policy)
+        })?;
+        Ok(())
+    })
+}
+
+/// Sets up a two-sided QP from `q` and any of `P`, `A`, `l`, `u`, `lb` and `ub`.
+///
+/// A limit of magnitude 1e20 or more is none, and equal limits make an equality. Null `settings`
+/// are the defaults. A failure nulls `*solver`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conic_unfold_new_qp(
+    data: Option<&Data>,
+    settings: Option<&Settings>,
+    solver: *mut *mut Solver,
+) -> Code {
+    // SAFETY: the header's contract covers every pointer.
+    guard(|| unsafe {
+        let solver = output("solver", solver)?;
+        *solver = make(data, settings, |change, settings, policy| {
+            conic_bind::Solver::two_sided(&change.two_sided()?, settings, policy)
+        })?;
+        Ok(())
+    })
+}
+
+/// Frees a solver and its solution. Null is allowed.
+#[unsafe(no_mangle)]
+pub extern "C" fn conic_unfold_free(solver: Option<Box<Solver>>) {
+    guard(|| {
+        drop(solver);
+        Ok(())
+    });
+}
+
+/// Replaces the parts that are given, or none of them if one is refused.
+///
+/// The nonzeros of a matrix must lie where setup stored an entry, which may have been a zero.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conic_unfold_update(
+    solver: Option<&mut Solver>,
+    data: Option<&Data>,
+) -> Code {
+    with(solver, |solver| {
+        // SAFETY: the header's contract covers the arrays.
+        unsafe { data.ok_or_else(|| null("data"))?.copy_to(&mut solver.change) }?;
+        solver.inner.update(&mut solver.change).map_err(invalid)
+    })
+}
+
+/// Solves the problem as it now stands. `*solution` lasts until this solver's next solve or its end.
+///
+/// An infeasible or unfinished problem is a status of the solution, and no failure of the call.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conic_unfold_solve(
+    solver: Option<&mut Solver>,
+    solution: *mut *const Solution,
+) -> Code {
+    // SAFETY: the header's contract covers the pointer.
+    let solution = unsafe { output("solution", solution) };
+    with(solver, |solver| {
+        let solution = solution?;
+        *solution = ptr::from_ref(solver.kept.keep(solver.inner.solve()));
+        Ok(())
+    })
+}
+
+/// Starts the next solve from `x`, `s` and `z`, or for a two-sided QP from `x`, `y` and `w`.
+///
+/// A `y` or `w` that is not given is zero.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conic_unfold_warm_start(
+    solver: Option<&mut Solver>,
+    x: Vector,
+    s_or_y: Vector,
+    z_or_w: Vector,
+) -> Code {
+    with(solver, |solver| {
+        // SAFETY: the header's contract covers the arrays.
+        let point = unsafe { [x.read("x")?, s_or_y.read("s_or_y")?, z_or_w.read("z_or_w")?] };
+        solver.inner.warm_start(point).map_err(invalid)
+    })
+}
+
+/// Starts the next solve as the first one did.
+#[unsafe(no_mangle)]
+pub extern "C" fn conic_unfold_cold_start(solver: Option<&mut Solver>) -> Code {
+    with(solver, |solver| {
+        solver.inner.cold_start();
+        Ok(())
+    })
+}
+
+/// Sets the tolerances of later solves.
+#[unsafe(no_mangle)]
+pub extern "C" fn conic_unfold_set_tolerance(
+    solver: Option<&mut Solver>,
+    eps_abs: f64,
+    eps_rel: f64,
+) -> Code {
+    with(solver, |solver| solver.inner.set_tolerance(eps_abs, eps_rel).map_err(invalid))
+}
+
+/// Sets the most steps and the most seconds of later solves. `INFINITY` is no time limit.
+#[unsafe(no_mangle)]
+pub extern "C" fn conic_unfold_set_limits(
+    solver: Option<&mut Solver>,
+    max_iter: usize,
+    time_limit: f64,
+) -> Code {
+    with(solver, |solver| seconds(time_limit).map(|limit| solver.inner.set_limits(max_iter, limit)))
+}
+
+/// Tells how many problems this solver has recorded.
+///
+/// If a bad folder or a full disk has ended the recording, it also returns
+/// `CONIC_UNFOLD_CODE_FILE`. No other call fails for that reason.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conic_unfold_recorded(solver: Option<&Solver>, count: *mut usize) -> Code {
+    guard(|| {
+        // SAFETY: the header's contract covers the pointer.
+        let count = unsafe { output("count", count) }?;
+        let Some(folder) = &solver.ok_or_else(|| null("solver"))?.folder else { return Ok(()) };
+        *count = folder.count();
+        folder.error().map_or(Ok(()), |error| Err(Failure(Code::File, error.to_string())))
+    })
+}
