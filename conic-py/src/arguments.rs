@@ -1,14 +1,18 @@
 //! Keyword arguments, with errors that name the keyword. The defaults stay in the crates.
 
+use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use conic_core::{LinearSolver, Settings};
+use conic_record::Folder;
 use conic_train::{Options, Recipe};
 use pyo3::exceptions::{PyOverflowError, PyTypeError};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::errors::invalid;
+use crate::recording::Recording;
 
 /// A value and the name that the user knows it by.
 pub(crate) struct Named<'a, 'py>(pub(crate) &'a str, pub(crate) &'a Bound<'py, PyAny>);
@@ -61,11 +65,12 @@ impl<'py> Named<'_, 'py> {
     }
 }
 
-pub(crate) fn settings(keywords: &Bound<PyDict>) -> PyResult<Settings> {
+pub(crate) fn settings(keywords: &Bound<PyDict>) -> PyResult<(Settings, Recording)> {
     use LinearSolver::{Auto, Cg, Direct};
     const KNOWN: &str = "eps, eps_abs, eps_rel, max_iter, time_limit, linear_solver, \
-        cg_tolerance, scaling, adaptive_rho, anderson, chordal, threads";
+        cg_tolerance, scaling, adaptive_rho, anderson, chordal, threads, record, record_limit";
     let mut settings = Settings::default();
+    let (mut record, mut record_limit) = (None, Folder::DEFAULT_LIMIT);
     if let Some(eps) = keywords.get_item("eps")? {
         settings.eps_abs = Named("eps", &eps).number()?;
         settings.eps_rel = settings.eps_abs;
@@ -89,10 +94,14 @@ pub(crate) fn settings(keywords: &Bound<PyDict>) -> PyResult<Settings> {
             "anderson" => settings.anderson = value.switch()?,
             "chordal" => settings.chordal = value.switch()?,
             "threads" => settings.threads = value.integer()?,
+            "record" => record = value.get::<Option<PathBuf>>("None or the path of a folder")?,
+            "record_limit" => record_limit = value.integer()?,
             _ => return Err(value.unknown("setting", KNOWN)),
         }
     }
-    Ok(settings)
+    let folder = record.map(|path| Arc::new(Folder::new(path, record_limit)));
+    settings.recorder = folder.clone().map(|folder| folder as _);
+    Ok((settings, Recording::new(folder)))
 }
 
 pub(crate) fn options(keywords: &Bound<PyDict>) -> PyResult<Options> {

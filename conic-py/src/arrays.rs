@@ -1,8 +1,14 @@
 //! Copies between NumPy's arrays and Rust's.
+//!
+//! Arrays that are in the right form already are read with no call into Python, since a control
+//! loop passes them at every step. `_arrays.py` converts or refuses all others.
 
-use conic_core::matrix_from_triplets;
-use numpy::{PyArray1, PyArrayMethods, PyReadonlyArray1};
+use conic_bind::{Change, Compressed, MatrixPart, VectorPart};
+use numpy::{Element, PyArray1, PyArrayMethods, PyReadonlyArray1, PyUntypedArray};
+use pyo3::intern;
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
+use pyo3::types::PyTuple;
 use sprs::CsMat;
 
 use crate::errors::invalid;
@@ -12,59 +18,82 @@ pub(crate) type Array<'py, T = f64> = Bound<'py, PyArray1<T>>;
 /// The shape, and the values, row indices and column starts.
 pub(crate) type Columns<'py> = ((usize, usize), (Array<'py>, Array<'py, i64>, Array<'py, i64>));
 
-pub(crate) fn vector(values: &Vector) -> PyResult<Vec<f64>> {
-    values.to_vec().map_err(invalid)
+const CONVERSIONS: &str = "conic_unfold._arrays";
+
+/// A flat, contiguous array of no subclass, which might have a mask.
+fn plain<'py, T: Element>(value: &Bound<'py, PyAny>) -> Option<PyReadonlyArray1<'py, T>> {
+    let is_ndarray = value.get_type().is(value.py().get_type::<PyUntypedArray>());
+    let array = value.cast::<PyArray1<T>>().ok().filter(|_| is_ndarray)?.try_readonly().ok()?;
+    (array.data().is_aligned() && array.as_slice().is_ok()).then_some(array)
 }
 
-/// A SciPy matrix in compressed form. SciPy does not ensure that its arrays are consistent.
-#[derive(FromPyObject)]
-pub(crate) struct Compressed<'py> {
-    name: String,
-    shape: (usize, usize),
-    by_rows: bool,
-    starts: PyReadonlyArray1<'py, i64>,
-    indices: PyReadonlyArray1<'py, i64>,
-    values: Vector<'py>,
-}
-
-impl Compressed<'_> {
-    pub(crate) fn matrix(&self) -> PyResult<CsMat<f64>> {
-        self.convert().map_err(|cause| invalid(format!("{}: {cause}", self.name)))
-    }
-
-    fn convert(&self) -> Result<CsMat<f64>, Box<dyn std::error::Error>> {
-        let (starts, indices) = (unsigned(&self.starts)?, unsigned(&self.indices)?);
-        let (values, shape) = (self.values.to_vec()?, self.shape);
-        let (outer, inner) = if self.by_rows { shape } else { (shape.1, shape.0) };
-        let consistent = starts.len().checked_sub(1) == Some(outer)
-            && starts[0] == 0
-            && starts.is_sorted()
-            && starts[outer] <= indices.len().min(values.len());
-        if !consistent {
-            return Err("indptr does not fit the shape, the indices and the data".into());
+pub(crate) fn vector<'py>(name: &str, value: &Bound<'py, PyAny>) -> PyResult<Vector<'py>> {
+    match plain(value) {
+        Some(array) => Ok(array),
+        None => {
+            Ok(value.py().import(CONVERSIONS)?.call_method1("vector", (name, value))?.extract()?)
         }
-        let canonical = starts[outer] == indices.len().max(values.len())
-            && starts.windows(2).map(|span| &indices[span[0]..span[1]]).all(|line| {
-                line.is_sorted_by(|a, b| a < b) && line.last().is_none_or(|&last| last < inner)
-            });
-        if canonical {
-            let build = if self.by_rows { CsMat::try_new } else { CsMat::try_new_csc };
-            return Ok(build(shape, starts, indices, values).map_err(|failure| failure.3)?);
-        }
-        let entries = (0..outer).flat_map(|i| (starts[i]..starts[i + 1]).map(move |k| (i, k)));
-        let place = |(i, k): (usize, usize)| {
-            if self.by_rows { (i, indices[k], values[k]) } else { (indices[k], i, values[k]) }
-        };
-        Ok(matrix_from_triplets(shape, entries.map(place))?)
     }
 }
 
-fn unsigned(indices: &PyReadonlyArray1<i64>) -> Result<Vec<usize>, Box<dyn std::error::Error>> {
-    let indices = indices.as_slice()?;
-    if indices.iter().fold(false, |bad, &index| bad | usize::try_from(index).is_err()) {
-        return Err("an index is negative".into());
+/// Whether it is stored by rows, if it is of one of SciPy's compressed classes.
+fn storage(value: &Bound<PyAny>) -> PyResult<Option<bool>> {
+    static CLASSES: PyOnceLock<Vec<(Py<PyAny>, bool)>> = PyOnceLock::new();
+    let py = value.py();
+    let classes =
+        CLASSES.get_or_try_init(py, || py.import(CONVERSIONS)?.getattr("BY_ROWS")?.extract())?;
+    let class = value.get_type();
+    Ok(classes.iter().find(|(known, _)| class.is(known)).map(|&(_, by_rows)| by_rows))
+}
+
+/// Returns false if the arrays are not of these types.
+fn stage_compressed<I: Element + Copy + Into<i64>>(
+    change: &mut Change,
+    part: MatrixPart,
+    (matrix, by_rows): (&Bound<PyAny>, bool),
+) -> PyResult<bool> {
+    let py = matrix.py();
+    let Some(starts) = plain::<I>(&matrix.getattr(intern!(py, "indptr"))?) else {
+        return Ok(false);
+    };
+    let indices = plain::<I>(&matrix.getattr(intern!(py, "indices"))?);
+    let values = plain::<f64>(&matrix.getattr(intern!(py, "data"))?);
+    let (Some(indices), Some(values)) = (indices, values) else { return Ok(false) };
+    let Ok(shape) = matrix.getattr(intern!(py, "shape"))?.extract() else { return Ok(false) };
+    let (starts, indices, values) = (starts.as_slice()?, indices.as_slice()?, values.as_slice()?);
+    let given = Compressed { shape, by_rows, starts, indices, values };
+    change.set_matrix(part, &given).map_err(invalid)?;
+    Ok(true)
+}
+
+fn stage_matrix(change: &mut Change, part: MatrixPart, value: &Bound<PyAny>) -> PyResult<()> {
+    if let Some(by_rows) = storage(value)?
+        && (stage_compressed::<i32>(change, part, (value, by_rows))?
+            || stage_compressed::<i64>(change, part, (value, by_rows))?)
+    {
+        return Ok(());
     }
-    Ok(indices.iter().map(|&index| index as usize).collect())
+    let converted = value.py().import(CONVERSIONS)?.call_method1("matrix", (part.name(), value))?;
+    let by_rows = converted.getattr("by_rows")?.extract()?;
+    let staged = stage_compressed::<i64>(change, part, (&converted, by_rows))?;
+    staged.then_some(()).ok_or_else(|| invalid(format!("{} has damaged arrays", part.name())))
+}
+
+/// Makes `change` hold the parts that are not `None`, of `P, A, q, b, l, u, lb, ub` or its start.
+pub(crate) fn stage(change: &mut Change, parts: &Bound<PyTuple>) -> PyResult<()> {
+    change.clear();
+    let mut parts = parts.iter_borrowed();
+    for (part, value) in MatrixPart::ALL.into_iter().zip(&mut parts) {
+        if !value.is_none() {
+            stage_matrix(change, part, &value)?;
+        }
+    }
+    for (part, value) in VectorPart::ALL.into_iter().zip(parts) {
+        if !value.is_none() {
+            change.set_vector(part, vector(part.name(), &value)?.as_slice()?);
+        }
+    }
+    Ok(())
 }
 
 pub(crate) fn columns<'py>(py: Python<'py>, matrix: &CsMat<f64>) -> Columns<'py> {

@@ -7,31 +7,26 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
-use std::{mem, process, thread};
+use std::{mem, thread};
 
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::fork;
+
 const POLL: Duration = Duration::from_millis(50);
 /// As much as a main thread usually has.
 const STACK_BYTES: usize = 8 << 20;
-
-/// The process that imported the module.
-static HOME: OnceLock<u32> = OnceLock::new();
-
-pub(crate) fn note_process() {
-    HOME.get_or_init(process::id);
-}
 
 /// A forked process inherits rayon's global pool without its threads, so it gets one of its own.
 /// The GIL keeps a fork from happening while the lock is held.
 fn pool_after_fork(_gil: Python) -> PyResult<Option<&'static ThreadPool>> {
     static POOL: Mutex<Option<(u32, &ThreadPool)>> = Mutex::new(None);
-    let id = process::id();
-    if HOME.get() == Some(&id) {
+    let id = fork::depth();
+    if id == 0 {
         return Ok(None);
     }
     let mut slot = POOL.lock().unwrap_or_else(PoisonError::into_inner);
@@ -52,6 +47,7 @@ fn within<T: Send>(pool: Option<&ThreadPool>, job: impl FnOnce() -> T + Send) ->
 
 /// A thread that runs jobs until this is dropped.
 struct Worker {
+    /// The `fork::depth` of its process.
     process: u32,
     jobs: Sender<Box<dyn FnOnce() + Send>>,
 }
@@ -63,7 +59,7 @@ thread_local! {
 
 impl Worker {
     fn take() -> PyResult<Self> {
-        let process = process::id();
+        let process = fork::depth();
         match IDLE.take() {
             Some(worker) if worker.process == process => return Ok(worker),
             // Its thread stayed behind in the parent process, and may have held the channel's lock.
@@ -108,6 +104,12 @@ impl<T: Send + 'static> Running<T> {
     }
 }
 
+/// Runs a job on this thread.
+pub(crate) fn run_here<T: Send>(py: Python, job: impl FnOnce() -> T + Send) -> PyResult<T> {
+    let pool = pool_after_fork(py)?;
+    Ok(py.detach(|| within(pool, job)))
+}
+
 /// Runs a job. One that is sure to be `brief` stays on this thread, which saves the handover.
 pub(crate) fn run<T: Send + 'static>(
     py: Python,
@@ -115,8 +117,7 @@ pub(crate) fn run<T: Send + 'static>(
     job: impl FnOnce() -> T + Send + 'static,
 ) -> PyResult<T> {
     if brief {
-        let pool = pool_after_fork(py)?;
-        return Ok(py.detach(|| within(pool, job)));
+        return run_here(py, job);
     }
     Running::start(py, job)?.wait(py, || Ok(()))
 }

@@ -8,10 +8,15 @@
 mod arguments;
 mod arrays;
 mod errors;
+mod fork;
+mod interrupt;
 mod job;
 mod policy;
 mod problem;
 mod psd;
+mod recording;
+mod solution;
+mod solve;
 mod solver;
 mod train;
 
@@ -24,13 +29,14 @@ mod _native {
         policy::Policy,
         problem::{Problem, generate, read},
         psd::{Decompositions, project},
-        solver::{Solver, solve, solve_batch},
+        solve::{solve, solve_batch},
+        solver::Solver,
         train::train,
     };
 
     #[pymodule_init]
     fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
-        crate::job::note_process();
+        crate::fork::watch(module.py())?;
         module.add("__version__", env!("CARGO_PKG_VERSION"))
     }
 }

@@ -12,7 +12,11 @@ use crate::job;
 #[pyclass(frozen, module = "conic_unfold._native")]
 pub(crate) struct Policy {
     file: Arc<PolicyFile>,
-    pub(crate) shared: Arc<dyn conic_core::Policy>,
+    shared: Arc<dyn conic_core::Policy>,
+}
+
+pub(crate) fn shared(policy: Option<&Policy>) -> conic_bind::SharedPolicy {
+    policy.map(|policy| policy.shared.clone())
 }
 
 impl From<PolicyFile> for Policy {

@@ -4,14 +4,16 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use conic_bind::Change;
 use conic_core::Cone;
 use numpy::PyArray1;
 use problem_gen::Family;
 use pyo3::prelude::*;
+use pyo3::types::PyTuple;
 use rayon::prelude::*;
 
 use crate::arguments::Named;
-use crate::arrays::{Array, Columns, Compressed, Vector, columns, vector};
+use crate::arrays::{Array, Columns, columns, stage};
 use crate::errors::{invalid, of_file};
 use crate::job::{self, Cancel};
 
@@ -64,17 +66,11 @@ pub(crate) fn share(
 #[pymethods]
 impl Problem {
     #[new]
-    fn new(
-        py: Python,
-        p: Compressed,
-        q: Vector,
-        a: Compressed,
-        b: Vector,
-        cones: Vec<Parts<String>>,
-    ) -> PyResult<Self> {
+    fn new(parts: &Bound<PyTuple>, cones: Vec<Parts<String>>) -> PyResult<Self> {
+        let (py, mut change) = (parts.py(), Change::default());
+        stage(&mut change, parts)?;
         let cones = cones.into_iter().map(cone).collect::<PyResult<_>>()?;
-        let problem =
-            conic_core::Problem::new(p.matrix()?, vector(&q)?, a.matrix()?, vector(&b)?, cones);
+        let problem = change.conic(cones).map_err(invalid)?;
         job::run(py, is_small(&problem), move || {
             // Unlike `validate`, this leaves the factorization that tests convexity to the solver.
             let (x, s) = (vec![0.0; problem.q.len()], vec![0.0; problem.b.len()]);

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use numpy::PyArray1;
+use numpy::{PyArray1, PyArrayMethods};
 use psd_dk::{Eigen, Error, Projector, pack, packed_len, unpack};
 use pyo3::prelude::*;
 
-use crate::arrays::{Array, Vector, vector};
+use crate::arrays::{Array, Vector};
 use crate::errors::invalid;
 use crate::job::{self, Cancel};
 
@@ -21,7 +21,7 @@ fn transform<'py, S: Send + 'static>(
     mut state: S,
     rule: fn(&mut S, &mut Projector, &mut [f64], usize) -> Result<(), Error>,
 ) -> PyResult<(Array<'py>, S)> {
-    let (py, mut stack, cancel) = (stack.py(), vector(stack)?, Cancel::default());
+    let (py, mut stack, cancel) = (stack.py(), stack.to_vec()?, Cancel::default());
     if stack.is_empty() {
         return Ok((PyArray1::from_vec(py, stack), state));
     }

@@ -1,212 +1,188 @@
-//! Solving: once, in a batch, or again and again with updates.
+//! A solver of either form that is updated and solved again and again.
 
-use std::mem::swap;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use conic_core::{Error, Settings, Solution};
-use numpy::PyArray1;
+use conic_bind::{Answer, Change, Refusal, SharedPolicy};
+use conic_core::{Settings, Status};
+use numpy::PyArrayMethods;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
-use sprs::CsMat;
 
 use crate::arguments::{self, Named};
-use crate::arrays::{Compressed, Vector, vector};
+use crate::arrays::{stage, vector};
 use crate::errors::invalid;
+use crate::interrupt;
 use crate::job::{self, Cancel};
-use crate::policy::Policy;
-use crate::problem::{Problem, is_small, share};
+use crate::policy::{Policy, shared};
+use crate::problem::{Problem, is_small};
+use crate::recording::Recording;
+use crate::solution::to_python;
 
-type SharedPolicy = Option<Arc<dyn conic_core::Policy>>;
-
-fn shared(policy: Option<&Policy>) -> SharedPolicy {
-    policy.map(|policy| policy.shared.clone())
-}
-
-fn set_up(
-    problem: &conic_core::Problem,
-    settings: &Settings,
-    policy: SharedPolicy,
-) -> Result<conic_core::Solver, Error> {
-    match policy {
-        Some(policy) => conic_core::Solver::with_policy(problem, settings, policy),
-        None => conic_core::Solver::new(problem, settings),
-    }
-}
-
-/// The fields of the Python class `Solution`, in its order.
-fn fields(py: Python<'_>, solution: Solution) -> PyResult<Bound<'_, PyTuple>> {
-    let Solution { status, objective, iterations, setup_seconds, solve_seconds, .. } = solution;
-    let [x, s, z] = [solution.x, solution.s, solution.z].map(|v| PyArray1::from_vec(py, v));
-    let residuals = (solution.residuals.primal, solution.residuals.dual, solution.residuals.gap);
-    (status.name(), x, s, z, objective, iterations, setup_seconds, solve_seconds, residuals)
-        .into_pyobject(py)
-}
-
-#[pyfunction]
-pub(crate) fn solve<'py>(
-    problem: &Problem,
-    policy: Option<&Policy>,
-    settings: &Bound<'py, PyDict>,
-) -> PyResult<Bound<'py, PyTuple>> {
-    let (py, mut settings) = (settings.py(), arguments::settings(settings)?);
-    let (problem, policy, cancel) = (problem.0.clone(), shared(policy), Cancel::default());
-    settings.cancel = Some(cancel.flag());
-    let solution = job::run(py, false, move || {
-        set_up(&problem, &settings, policy).map(|mut solver| solver.solve().clone())
-    })?;
-    fields(py, solution.map_err(invalid)?)
-}
-
-#[pyfunction]
-pub(crate) fn solve_batch<'py>(
-    problems: Vec<PyRef<Problem>>,
-    policy: Option<&Policy>,
-    settings: &Bound<'py, PyDict>,
-) -> PyResult<Vec<Bound<'py, PyTuple>>> {
-    let (py, mut settings) = (settings.py(), arguments::settings(settings)?);
-    let (problems, policy, cancel) = (share(&problems), shared(policy), Cancel::default());
-    settings.cancel = Some(cancel.flag());
-    let all = job::run(py, false, move || conic_core::solve_batch(&problems(), &settings, policy))?;
-    let convert = |(index, solution)| match solution {
-        Ok(solution) => fields(py, solution),
-        Err(error @ Error::Setting { .. }) => Err(invalid(error)),
-        Err(error) => Err(invalid(format!("problem {index}: {error}"))),
-    };
-    all.into_iter().enumerate().map(convert).collect()
-}
-
-/// The parts of a problem that an update replaces.
-struct Change {
-    p: Option<CsMat<f64>>,
-    q: Option<Vec<f64>>,
-    a: Option<CsMat<f64>>,
-    b: Option<Vec<f64>>,
-}
-
-impl Change {
-    /// Trades places with those parts of `problem`. A second call undoes it.
-    fn trade(&mut self, problem: &mut conic_core::Problem) {
-        self.p.iter_mut().for_each(|p| swap(p, &mut problem.p));
-        self.q.iter_mut().for_each(|q| swap(q, &mut problem.q));
-        self.a.iter_mut().for_each(|a| swap(a, &mut problem.a));
-        self.b.iter_mut().for_each(|b| swap(b, &mut problem.b));
-    }
-}
-
-struct State {
-    solver: conic_core::Solver,
-    /// The present data. Only a whole problem can replace several parts, or none, in one update.
-    problem: Arc<conic_core::Problem>,
-}
-
-impl State {
-    fn update(&mut self, mut change: Change) -> Result<(), Error> {
-        let problem = Arc::make_mut(&mut self.problem);
-        change.trade(problem);
-        let outcome = match change {
-            Change { p: None, a: None, b: None, .. } => self.solver.update_q(&problem.q),
-            Change { p: None, a: None, q: None, .. } => self.solver.update_b(&problem.b),
-            _ => self.solver.update(problem),
-        };
-        outcome.inspect_err(|_| change.trade(problem))
-    }
-}
+/// After a step that took fewer seconds, the next stays on the caller's thread whatever its size.
+const BRIEF_STEP: f64 = 0.05;
 
 #[pyclass(frozen, module = "conic_unfold._native")]
 pub(crate) struct Solver {
     /// An interrupted solve holds the lock until it has seen the flag.
-    state: Arc<Mutex<State>>,
+    inner: Arc<Mutex<conic_bind::Solver>>,
     flag: Arc<AtomicBool>,
-    small: bool,
+    /// The buffers of updates. A call takes them out, so the lock is held only with the GIL.
+    change: Mutex<Option<Box<Change>>>,
+    /// Whether the next call is expected to be brief: by the size at first, then by the last step.
+    brief: AtomicBool,
+    recording: Recording,
 }
 
 impl Solver {
+    fn build(
+        policy: Option<&Policy>,
+        keywords: &Bound<PyDict>,
+        small: bool,
+        set_up: impl FnOnce(&Settings, SharedPolicy) -> Result<conic_bind::Solver, Refusal>
+        + Send
+        + 'static,
+    ) -> PyResult<Self> {
+        let (mut settings, recording) = arguments::settings(keywords)?;
+        let (policy, flag) = (shared(policy), Arc::default());
+        settings.cancel = Some(Arc::clone(&flag));
+        let inner = job::run(keywords.py(), small, move || set_up(&settings, policy))?;
+        let inner = Arc::new(Mutex::new(inner.map_err(invalid)?));
+        Ok(Self { inner, flag, change: Mutex::default(), brief: small.into(), recording })
+    }
+
+    /// The solver, if the next call is expected to be brief and need not wait.
+    fn at_hand(&self) -> Option<MutexGuard<'_, conic_bind::Solver>> {
+        self.brief.load(SeqCst).then(|| self.inner.try_lock().ok())?
+    }
+
+    fn on_worker<T: Send + 'static>(
+        &self,
+        py: Python,
+        job: impl FnOnce(&mut conic_bind::Solver) -> T + Send + 'static,
+    ) -> PyResult<T> {
+        let inner = self.inner.clone();
+        job::run(py, false, move || match inner.lock() {
+            Ok(mut solver) => Ok(job(&mut solver)),
+            Err(_) => Err(PyRuntimeError::new_err("this solver has failed: make a new one")),
+        })?
+    }
+
     fn call<T: Send + 'static>(
         &self,
         py: Python,
-        brief: bool,
-        job: impl FnOnce(&mut State) -> Result<T, Error> + Send + 'static,
+        job: impl FnOnce(&mut conic_bind::Solver) -> T + Send + 'static,
     ) -> PyResult<T> {
-        let state = self.state.clone();
-        job::run(py, self.small && brief, move || match state.lock() {
-            Ok(mut state) => job(&mut state).map_err(invalid),
-            Err(_) => Err(PyRuntimeError::new_err("this solver has failed: make a new one")),
-        })?
+        if let Some(solver) = self.at_hand().as_deref_mut() {
+            return job::run_here(py, || job(solver));
+        }
+        self.on_worker(py, job)
+    }
+
+    fn buffers(&self) -> MutexGuard<'_, Option<Box<Change>>> {
+        self.change.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn finish<'py>(&self, py: Python<'py>, answer: Answer) -> PyResult<Bound<'py, PyAny>> {
+        let seconds = answer.solution.setup_seconds + answer.solution.solve_seconds;
+        self.brief.store(seconds < BRIEF_STEP, SeqCst);
+        self.recording.warn_of_failure(py)?;
+        to_python(py, answer)
+    }
+
+    fn solve_on_worker<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let cancel = Cancel::default();
+        let (flag, left) = (self.flag.clone(), cancel.flag());
+        let outcome = self.on_worker(py, move |solver| {
+            // The flag may be that of an earlier solve, or this caller may have left already.
+            flag.store(false, SeqCst);
+            flag.fetch_or(left.load(SeqCst), SeqCst);
+            let Answer { solution, multipliers } = solver.solve();
+            (solution.clone(), multipliers.map(|pair| pair.map(<[f64]>::to_vec)))
+        });
+        drop(cancel);
+        let (solution, multipliers) = outcome.inspect_err(|_| self.flag.store(true, SeqCst))?;
+        let multipliers = multipliers.as_ref().map(|[y, w]| [&y[..], &w[..]]);
+        self.finish(py, Answer { solution: &solution, multipliers })
     }
 }
 
 #[pymethods]
 impl Solver {
     #[new]
-    fn new(problem: &Problem, policy: Option<&Policy>, settings: &Bound<PyDict>) -> PyResult<Self> {
-        let (py, mut settings) = (settings.py(), arguments::settings(settings)?);
-        let (problem, policy, flag) = (problem.0.clone(), shared(policy), Arc::default());
-        settings.cancel = Some(Arc::clone(&flag));
-        let small = is_small(&problem);
-        job::run(py, small, move || {
-            let solver = set_up(&problem, &settings, policy).map_err(invalid)?;
-            Ok(Self { state: Arc::new(Mutex::new(State { solver, problem })), flag, small })
-        })?
-    }
-
-    fn solve<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
-        let cancel = Cancel::default();
-        let (flag, left) = (self.flag.clone(), cancel.flag());
-        let solution = self.call(py, false, move |state| {
-            // The flag may be that of an earlier solve, or this caller may have left already.
-            flag.store(false, SeqCst);
-            flag.fetch_or(left.load(SeqCst), SeqCst);
-            Ok(state.solver.solve().clone())
-        });
-        drop(cancel);
-        fields(py, solution.inspect_err(|_| self.flag.store(true, SeqCst))?)
-    }
-
-    fn update(&self, py: Python, problem: &Problem) -> PyResult<()> {
+    fn new(problem: &Problem, policy: Option<&Policy>, keywords: &Bound<PyDict>) -> PyResult<Self> {
         let problem = problem.0.clone();
-        self.call(py, true, |state| state.solver.update(&problem).map(|()| state.problem = problem))
+        Self::build(policy, keywords, is_small(&problem), |settings, policy| {
+            conic_bind::Solver::conic(problem, settings, policy)
+        })
     }
 
-    fn update_parts(
-        &self,
-        py: Python,
-        p: Option<Compressed>,
-        q: Option<Vector>,
-        a: Option<Compressed>,
-        b: Option<Vector>,
-    ) -> PyResult<()> {
-        let [p, a] = [p, a].map(|given| given.as_ref().map(Compressed::matrix).transpose());
-        let [q, b] = [q, b].map(|given| given.as_ref().map(vector).transpose());
-        let change = Change { p: p?, q: q?, a: a?, b: b? };
-        self.call(py, true, |state| state.update(change))
+    #[staticmethod]
+    fn two_sided(
+        parts: &Bound<PyTuple>,
+        policy: Option<&Policy>,
+        keywords: &Bound<PyDict>,
+    ) -> PyResult<Self> {
+        let mut change = Change::default();
+        stage(&mut change, parts)?;
+        let problem = change.two_sided().map_err(invalid)?;
+        Self::build(policy, keywords, false, move |settings, policy| {
+            conic_bind::Solver::two_sided(&problem, settings, policy)
+        })
     }
 
-    fn warm_start(&self, py: Python, x: Vector, s: Vector, z: Vector) -> PyResult<()> {
-        let (x, s, z) = (vector(&x)?, vector(&s)?, vector(&z)?);
-        self.call(py, true, move |state| state.solver.warm_start(&x, &s, &z))
+    fn problem(&self, py: Python) -> PyResult<Problem> {
+        self.call(py, |solver| Problem(Arc::new(solver.problem().clone())))
+    }
+
+    fn solve<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        if let Some(solver) = self.at_hand().as_deref_mut() {
+            self.flag.store(false, SeqCst);
+            let answer = interrupt::run_watched(py, &self.flag, || solver.solve())?;
+            // After a signal whose handler raised nothing, the worker goes on with the solve.
+            if let Some(answer) = answer.filter(|own| own.solution.status != Status::Cancelled) {
+                return self.finish(py, answer);
+            }
+        }
+        self.solve_on_worker(py)
+    }
+
+    fn replace(&self, py: Python, problem: &Problem) -> PyResult<()> {
+        let problem = problem.0.clone();
+        self.call(py, |solver| solver.replace(problem))?.map_err(invalid)
+    }
+
+    #[pyo3(signature = (*parts))]
+    fn update(&self, parts: &Bound<PyTuple>) -> PyResult<()> {
+        let mut change = self.buffers().take().unwrap_or_default();
+        stage(&mut change, parts)?;
+        let (outcome, change) =
+            self.call(parts.py(), |solver| (solver.update(&mut change), change))?;
+        *self.buffers() = Some(change);
+        outcome.map_err(invalid)
+    }
+
+    fn warm_start(&self, py: Python, point: [(String, Bound<PyAny>); 3]) -> PyResult<()> {
+        let [x, s, z] = point.map(|(name, value)| PyResult::Ok(vector(&name, &value)?.to_vec()?));
+        let (x, s, z) = (x?, s?, z?);
+        self.call(py, move |solver| solver.warm_start([&x, &s, &z]))?.map_err(invalid)
     }
 
     fn cold_start(&self, py: Python) -> PyResult<()> {
-        self.call(py, true, |state| {
-            state.solver.cold_start();
-            Ok(())
-        })
+        self.call(py, conic_bind::Solver::cold_start)
     }
 
     fn set_tolerance(&self, eps_abs: &Bound<PyAny>, eps_rel: &Bound<PyAny>) -> PyResult<()> {
         let absolute = Named("eps_abs", eps_abs).number()?;
         let relative = Named("eps_rel", eps_rel).number()?;
-        self.call(eps_abs.py(), true, move |state| state.solver.set_tolerance(absolute, relative))
+        self.call(eps_abs.py(), move |solver| solver.set_tolerance(absolute, relative))?
+            .map_err(invalid)
     }
 
     fn set_limits(&self, max_iter: &Bound<PyAny>, time_limit: &Bound<PyAny>) -> PyResult<()> {
         let steps = Named("max_iter", max_iter).integer()?;
         let time = Named("time_limit", time_limit).seconds()?;
-        self.call(max_iter.py(), true, move |state| {
-            state.solver.set_limits(steps, time);
-            Ok(())
-        })
+        self.call(max_iter.py(), move |solver| solver.set_limits(steps, time))
     }
 }

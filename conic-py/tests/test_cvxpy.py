@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import conic_unfold as cu
-from conic_unfold.cvxpy import Unfold, _solver, train
+from conic_unfold.cvxpy import Unfold, _solver, register, to_problem, train
 from portfolio import portfolio
 
 
@@ -107,6 +107,7 @@ def test_new_parameter_values_reuse_the_setup(setups):
     assert len(setups) == 1
 
 
+@pytest.mark.skipif(not Unfold.BOUNDED_VARIABLES, reason="this CVXPY makes rows of the bounds")
 def test_a_new_structure_gets_a_new_setup(setups):
     upper = cp.Parameter(2, value=[1, np.inf])
     x = cp.Variable(2, bounds=[0, upper])
@@ -159,6 +160,7 @@ def test_the_ways_to_sample_agree():
         lambda rng: {"a": rng.uniform(1, 2)},
         lambda rng: setattr(a, "value", rng.uniform(1, 2)),
     ]
+    ways.append([{a: value} for value in np.random.default_rng(0).uniform(1, 2, 7)])
     assert len({train(problem, way, gp=True, count=7, effort=0.01) for way in ways}) == 1
     assert a.value is None
 
@@ -176,3 +178,48 @@ def test_bad_samples(values, kind, cause):
     problem = cp.Problem(cp.Minimize(cp.abs(cp.Variable() - cp.Parameter(name="a"))))
     with pytest.raises(kind, match=cause):
         train(problem, lambda rng: values)
+
+
+@pytest.mark.parametrize(
+    ("log", "cause"), [({"a": 1}, "a list of dicts, not dict"), ([None], "a dict, not NoneType")]
+)
+def test_bad_logs(log, cause):
+    problem = cp.Problem(cp.Minimize(cp.abs(cp.Variable() - cp.Parameter(name="a"))))
+    with pytest.raises(TypeError, match=cause):
+        train(problem, log)
+
+
+def test_to_problem(market):
+    problem = market[0]
+    solution = cu.solve(to_problem(problem), eps=1e-7)
+    assert -solution.objective == pytest.approx(problem.solve(solver=cp.CLARABEL), abs=1e-5)
+    with pytest.raises(ValueError, match="leaves a without a value"):
+        to_problem(cp.Problem(cp.Minimize(cp.abs(cp.Variable() - cp.Parameter(name="a")))))
+
+
+def test_the_solver_by_its_name(market):
+    problem = market[0]
+    register(max_iter=1)
+    assert cp.installed_solvers().count("UNFOLD") == 1
+    assert_agrees(problem)
+    with pytest.warns(UserWarning, match="inaccurate"):
+        problem.solve(solver="UNFOLD")
+    assert problem.status == cp.USER_LIMIT
+    register(eps=1e-8)
+    assert_agrees(problem, "UNFOLD")
+    problem.solve(solver_path=["UNFOLD", cp.SCS])
+    assert problem.solver_stats.solver_name == "UNFOLD"
+    problem.solve()
+    assert problem.solver_stats.solver_name != "UNFOLD"
+
+
+def test_a_refusal_is_a_solver_error_and_a_value_error():
+    register()
+    x = cp.Variable(2)
+    concave = cp.Problem(cp.Minimize(cp.quad_form(x, cp.psd_wrap(-np.eye(2)))), [x <= 1])
+    with pytest.raises(cp.SolverError, match="not positive semidefinite") as caught:
+        concave.solve(solver=Unfold())
+    assert isinstance(caught.value, ValueError)
+    problem = cp.Problem(cp.Minimize(cp.norm(x - 1)))
+    problem.solve(solver_path=[("UNFOLD", {"eps": -1}), cp.CLARABEL])
+    assert problem.solver_stats.solver_name == cp.CLARABEL

@@ -30,7 +30,7 @@ def offered():
                 yield from parameters(name, item)
             if dataclasses.is_dataclass(item):
                 yield from (f"{name}.{field.name}" for field in dataclasses.fields(item))
-            for member in vars(item) if inspect.isclass(item) else ():
+            for member in dir(item) if inspect.isclass(item) else ():
                 value = getattr(item, member)
                 if member == "__init__" or not member.startswith("_"):
                     routine = inspect.isfunction(value) or inspect.ismethod(value)

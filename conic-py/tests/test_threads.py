@@ -4,6 +4,7 @@ import multiprocessing
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -47,6 +48,47 @@ def test_a_solver_goes_on_after_ctrl_c():
     solver.set_tolerance(1e-3, 1e-3)
     solver.update(PROBLEMS[1])
     assert error(PROBLEMS[1], solver.solve()) <= 1e-3
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGALRM"), reason="needs alarms")
+@pytest.mark.parametrize(
+    "solve",
+    [lambda: cu.solve(PROBLEMS[0], **ENDLESS), lambda: cu.Solver(PROBLEMS[0], **ENDLESS).solve()],
+)
+def test_a_solve_ends_only_when_a_handler_raises(solve):
+    alarms = []
+
+    def handle(*_):
+        alarms.append(cu.solve(PROBLEMS[1]).status)
+        if len(alarms) == 2:
+            raise TimeoutError
+        signal.setitimer(signal.ITIMER_REAL, 0.1)
+
+    handler = signal.signal(signal.SIGALRM, handle)
+    try:
+        with pytest.raises(TimeoutError):
+            signal.setitimer(signal.ITIMER_REAL, 0.1)
+            solve()
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, handler)
+    assert alarms == ["solved"] * 2
+
+
+@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs Linux")
+def test_short_steps_start_no_thread(qp):
+    def threads():
+        return {path.name for path in Path("/proc/self/task").iterdir()}
+
+    def new_threads():
+        before, solver = threads(), cu.Solver(cu.Problem(**qp), threads=1)
+        solver.update(q=qp["q"], b=qp["b"])
+        assert solver.solve().status == "solved"
+        return threads() - before
+
+    # A new Python thread has no worker yet.
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(new_threads).result() == set()
 
 
 def objectives(problems):

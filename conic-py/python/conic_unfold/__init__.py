@@ -8,7 +8,8 @@ from ._native import __version__
 from ._policy import Policy, train
 from ._problem import Cone, Model, Problem, generate, read
 from ._psd import project_psd, project_psd_with_backward
-from ._solution import Residuals, Solution
+from ._qp import QPSolver, solve_qp
+from ._solution import QPSolution, Residuals, Solution
 from ._solver import Solver, solve, solve_batch
 
 __all__ = [
@@ -16,6 +17,8 @@ __all__ = [
     "Model",
     "Policy",
     "Problem",
+    "QPSolution",
+    "QPSolver",
     "Residuals",
     "Solution",
     "Solver",
@@ -26,5 +29,6 @@ __all__ = [
     "read",
     "solve",
     "solve_batch",
+    "solve_qp",
     "train",
 ]

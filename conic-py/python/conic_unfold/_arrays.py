@@ -10,15 +10,22 @@ from numpy.typing import ArrayLike, NDArray
 Array: TypeAlias = NDArray[np.float64]
 Matrix: TypeAlias = ArrayLike | sp.sparray | sp.spmatrix
 
+# The classes whose arrays the native module reads by itself.
+BY_ROWS = [
+    (sp.csc_array, False),
+    (sp.csc_matrix, False),
+    (sp.csr_array, True),
+    (sp.csr_matrix, True),
+]
+
 
 @dataclass(slots=True)
 class Compressed:
-    name: str
     shape: tuple[int, int]
     by_rows: bool
-    starts: NDArray[np.int64]
+    indptr: NDArray[np.int64]
     indices: NDArray[np.int64]
-    values: Array
+    data: Array
 
 
 def _plain(array: NDArray[Any], dtype: type[np.generic]) -> NDArray[Any]:
@@ -62,9 +69,9 @@ def matrix(name: str, value: Any) -> Compressed:
         value = sp.csc_array(value)
     starts, indices = _plain(value.indptr, np.int64), _plain(value.indices, np.int64)
     values = vector(name, value.data)
-    return Compressed(name, value.shape, value.format == "csr", starts, indices, values)
+    return Compressed(value.shape, value.format == "csr", starts, indices, values)
 
 
-def zeros(name: str, rows: int, columns: int) -> Compressed:
-    starts = np.zeros(columns + 1, np.int64)
-    return Compressed(name, (rows, columns), False, starts, starts[:0], np.zeros(0))
+def required(**parts: object) -> list[object]:
+    """Refuses `None`, which the native module takes for a part that is left out."""
+    return [real(name, value) if value is None else value for name, value in parts.items()]

@@ -14,7 +14,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Array, Matrix, matrix, vector, zeros
+from ._arrays import Array, Matrix, required
 
 Path: TypeAlias = str | os.PathLike[str]
 T = TypeVar("T")
@@ -121,10 +121,8 @@ class Problem:
     def __init__(
         self, P: Matrix | None, q: ArrayLike, A: Matrix, b: ArrayLike, cones: Iterable[Cone]
     ) -> None:
-        q, b = vector("q", q), vector("b", b)
-        p = zeros("P", len(q), len(q)) if P is None else matrix("P", P)
         parts = [(cone.kind, cone.size, cone.exponent) for cone in expect_all("cones", cones, Cone)]
-        self._handle = _native.Problem(p, q, matrix("A", A), b, parts)
+        self._handle = _native.Problem((P, *required(A=A, q=q, b=b)), parts)
 
     @classmethod
     def _wrap(cls, native: _native.Problem) -> Problem:

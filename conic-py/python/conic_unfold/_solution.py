@@ -1,7 +1,6 @@
 """The outcome of a solve."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from ._arrays import Array
 
@@ -43,6 +42,14 @@ class Solution:
     """The residuals of `x`, `s` and `z`."""
 
 
-def solution_of(fields: tuple[Any, ...]) -> Solution:
-    *others, residuals = fields
-    return Solution(*others, Residuals(*residuals))  # type: ignore[call-arg]
+@dataclass(frozen=True, eq=False, kw_only=True)
+class QPSolution(Solution):
+    """The answer of a `QPSolver`, with `Px + q + Aᵀy + w = 0`.
+
+    `s`, `z` and `residuals` are those of the conic form, `QPSolver.problem`.
+    """
+
+    y: Array = field(repr=False)
+    """The multipliers of `l ≤ Ax ≤ u`: positive at `u`, and negative at `l`."""
+    w: Array = field(repr=False)
+    """The multipliers of `lb ≤ x ≤ ub`, with the same signs."""

@@ -6,10 +6,10 @@ from typing import Literal, NoReturn, TypedDict, Unpack
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Matrix, matrix, vector
+from ._arrays import Matrix
 from ._policy import Policy, native_policy
-from ._problem import Problem, expect, expect_all
-from ._solution import Solution, solution_of
+from ._problem import Path, Problem, expect, expect_all
+from ._solution import Solution
 
 
 class Settings(TypedDict, total=False):
@@ -25,6 +25,8 @@ class Settings(TypedDict, total=False):
     anderson: bool
     chordal: bool
     threads: int
+    record: Path | None
+    record_limit: int
 
 
 def solve(problem: Problem, policy: Policy | None = None, **settings: Unpack[Settings]) -> Solution:
@@ -39,9 +41,11 @@ def solve(problem: Problem, policy: Policy | None = None, **settings: Unpack[Set
         cg_tolerance: By how much CG reduces its residual in each step. Default 1e-3.
         scaling, adaptive_rho, anderson, chordal: False turns that part of the solver off.
         threads: The most threads, for a batch or for PSD blocks. Default 0: every core.
+        record: A folder to save each problem in, for training. A failure to write is a warning.
+        record_limit: Recording ends when the folder holds this many problems. Default 1000.
     """
     native = expect("problem", problem, Problem)._handle
-    return solution_of(_native.solve(native, native_policy(policy), settings))
+    return _native.solve(native, native_policy(policy), settings)
 
 
 def solve_batch(
@@ -49,16 +53,43 @@ def solve_batch(
 ) -> list[Solution]:
     """Solves the problems across cores, each as `solve` would and with the same settings."""
     batch = [problem._handle for problem in expect_all("problems", problems, Problem)]
-    return list(map(solution_of, _native.solve_batch(batch, native_policy(policy), settings)))
+    return _native.solve_batch(batch, native_policy(policy), settings)
 
 
-class Solver:
+class SetUp:
+    """What the solvers of both forms offer."""
+
+    __slots__ = ("_handle",)
+    _handle: _native.Solver
+
+    @property
+    def problem(self) -> Problem:
+        """The data as it now stands, in the conic form that is solved, recorded and trained on."""
+        return Problem._wrap(self._handle.problem())
+
+    def cold_start(self) -> None:
+        """Starts the next solve as the first one did."""
+        self._handle.cold_start()
+
+    def set_tolerance(self, eps_abs: float, eps_rel: float) -> None:
+        """Sets the tolerances of later solves."""
+        self._handle.set_tolerance(eps_abs, eps_rel)
+
+    def set_limits(self, max_iter: int, time_limit: float | None) -> None:
+        """Sets the most steps and the most seconds of later solves."""
+        self._handle.set_limits(max_iter, time_limit)
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Solver cannot be pickled or copied: pass on its problem and policy")
+
+
+class Solver(SetUp):
     """A problem that is set up once, then updated and solved as often as needed.
 
     It takes the arguments of `solve`. Each solve starts from the last answer.
     """
 
-    __slots__ = ("_handle",)
+    __slots__ = ()
 
     def __init__(
         self, problem: Problem, policy: Policy | None = None, **settings: Unpack[Settings]
@@ -68,7 +99,7 @@ class Solver:
 
     def solve(self) -> Solution:
         """Solves the problem as it now stands."""
-        return solution_of(self._handle.solve())
+        return self._handle.solve()
 
     def update(
         self,
@@ -85,32 +116,12 @@ class Solver:
         stored an entry, which may have been an explicit zero. A refused update changes nothing.
         """
         if problem is None:
-            self._handle.update_parts(
-                None if P is None else matrix("P", P),
-                None if q is None else vector("q", q),
-                None if A is None else matrix("A", A),
-                None if b is None else vector("b", b),
-            )
+            self._handle.update(P, A, q, b)
         elif P is None and q is None and A is None and b is None:
-            self._handle.update(expect("problem", problem, Problem)._handle)
+            self._handle.replace(expect("problem", problem, Problem)._handle)
         else:
             raise TypeError("update takes a problem or some of P, q, A and b, but not both")
 
     def warm_start(self, x: ArrayLike, s: ArrayLike, z: ArrayLike) -> None:
         """Starts the next solve from this point, or from the policy's guess if that is better."""
-        self._handle.warm_start(vector("x", x), vector("s", s), vector("z", z))
-
-    def cold_start(self) -> None:
-        """Starts the next solve as the first one did."""
-        self._handle.cold_start()
-
-    def set_tolerance(self, eps_abs: float, eps_rel: float) -> None:
-        """Sets the tolerances of later solves."""
-        self._handle.set_tolerance(eps_abs, eps_rel)
-
-    def set_limits(self, max_iter: int, time_limit: float | None) -> None:
-        """Sets the most steps and the most seconds of later solves."""
-        self._handle.set_limits(max_iter, time_limit)
-
-    def __reduce__(self) -> NoReturn:
-        raise TypeError("a Solver cannot be pickled or copied: pass on its problem and policy")
+        self._handle.warm_start([("x", x), ("s", s), ("z", z)])

@@ -1,28 +1,24 @@
 """The solver class that CVXPY calls."""
 
+import sys
 from dataclasses import dataclass
 from typing import Any, Unpack
 
 from cvxpy import settings as keys
-from cvxpy.constraints.exponential import ExpCone
-from cvxpy.constraints.nonpos import NonNeg
-from cvxpy.constraints.power import PowCone3D
-from cvxpy.constraints.psd import SvecPSD
-from cvxpy.constraints.second_order import SOC
-from cvxpy.constraints.zero import Zero
+from cvxpy.error import SolverError
 from cvxpy.reductions import solution as answers
-from cvxpy.reductions.solvers import utilities
-from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
-from cvxpy.utilities.psd_utils import TriangleKind
+from cvxpy.reductions.solvers import defines
 
 from .._policy import Policy, native_policy
 from .._problem import Problem
 from .._solution import Solution
 from .._solver import Settings, Solver
 from ._data import problem_of
+from ._versions import Base, dual_values, failure
 
 # CVXPY's users expect more digits than the solver's own default gives.
 EPS = 1e-6
+NAME = "UNFOLD"
 
 STATUSES = {
     "solved": keys.OPTIMAL,
@@ -40,6 +36,10 @@ CITATION = """
   archivePrefix = {arXiv},
 }
 """
+
+
+class Refusal(SolverError, ValueError):
+    """Data or a setting that the solver does not take."""
 
 
 @dataclass
@@ -64,18 +64,12 @@ class _Setup:
         return _Setup, ()
 
 
-class Unfold(ConicSolver):
+class Unfold(Base):
     """Pass `Unfold()` or `Unfold(policy)` as the `solver` of `cvxpy.Problem.solve`.
 
     The settings are those of `conic_unfold.solve`, except that `eps` defaults to 1e-6. Those given
     to `cvxpy.Problem.solve` take precedence. `solver_stats.extra_stats` is the `Solution`.
     """
-
-    SUPPORTED_CONSTRAINTS: Any = [Zero, NonNeg, SOC, SvecPSD, ExpCone, PowCone3D]
-    BOUNDED_VARIABLES = True
-    PSD_TRIANGLE_KIND: Any = TriangleKind.UPPER
-    PSD_SQRT2_SCALING: Any = True
-    EXP_CONE_ORDER: Any = [0, 1, 2]
 
     def __init__(self, policy: Policy | None = None, **settings: Unpack[Settings]) -> None:
         super().__init__()
@@ -92,7 +86,7 @@ class Unfold(ConicSolver):
 
     def name(self) -> str:
         """The name in CVXPY's messages and statistics."""
-        return "UNFOLD"
+        return NAME
 
     def import_solver(self) -> None:
         """Does nothing: the solver is imported with this module."""
@@ -104,6 +98,13 @@ class Unfold(ConicSolver):
     def cite(self, data: object) -> str:
         """The paper that the solver implements, in BibTeX."""
         return CITATION
+
+    def apply(self, problem: Any) -> Any:
+        """Compiles the data."""
+        # Before 1.9, CVXPY files any solver that is passed to it under the solver's name.
+        if NAME in defines.INSTALLED_SOLVERS:
+            defines.SOLVER_MAP_CONIC[NAME] = _REGISTERED
+        return super().apply(problem)  # type: ignore[no-untyped-call]
 
     def solve_via_data(
         self,
@@ -120,7 +121,10 @@ class Unfold(ConicSolver):
         settings.pop("use_quad_obj", None)
         cache = {} if solver_cache is None else solver_cache
         setup: _Setup = cache.setdefault(self.name(), _Setup())
-        solver = setup.load(problem_of(data), self._policy, settings)
+        try:
+            solver = setup.load(problem_of(data), self._policy, settings)
+        except ValueError as error:
+            raise Refusal(str(error)) from None
         if not warm_start:
             solver.cold_start()
         solution = solver.solve()
@@ -138,10 +142,29 @@ class Unfold(ConicSolver):
             keys.EXTRA_STATS: solution,
         }
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        duals = utilities.get_dual_values(solution.z, utilities.extract_dual_value, constraints)
+        duals = dual_values(solution.z, constraints)
         if status not in keys.SOLUTION_PRESENT:
             certificate = duals if status == keys.INFEASIBLE else {}
-            return answers.failure_solution(status, statistics, certificate)
+            return failure(status, statistics, certificate)
         value = solution.objective + inverse_data[keys.OFFSET]
         variables = {inverse_data[self.VAR_ID]: solution.x}
         return answers.Solution(status, value, variables, duals, statistics)
+
+
+# A compiled problem holds on to its solver, so `register` changes this one in place.
+_REGISTERED = Unfold()
+
+
+def register(policy: Policy | None = None, **settings: Unpack[Settings]) -> None:
+    """Makes `solver="UNFOLD"` stand for `Unfold(policy, **settings)` in this process.
+
+    A later call replaces the policy and all the settings. CVXPY's default solvers stay the same.
+    """
+    vars(_REGISTERED).update(vars(Unfold(policy, **settings)))
+    defines.SOLVER_MAP_CONIC[NAME] = _REGISTERED
+    # skfolio copies the list when it is imported, which is usually before this call.
+    copy = getattr(sys.modules.get("skfolio.optimization.convex._base"), "INSTALLED_SOLVERS", [])
+    lists = defines.CONIC_SOLVERS, defines.INSTALLED_SOLVERS, defines.INSTALLED_CONIC_SOLVERS, copy
+    for names in lists:
+        if NAME not in names:
+            names.append(NAME)

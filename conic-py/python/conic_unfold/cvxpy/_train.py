@@ -1,7 +1,7 @@
 """Training on a parametrized CVXPY problem."""
 
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias, Unpack
 
 import numpy as np
@@ -13,7 +13,8 @@ from .._problem import Problem
 from ._data import problem_of
 from ._solver import EPS, Unfold
 
-Sampler: TypeAlias = Callable[[np.random.Generator], Mapping[Any, Any] | None]
+Values: TypeAlias = Mapping[Any, Any]
+Sampler: TypeAlias = Callable[[np.random.Generator], Values | None]
 
 
 def _assign(problem: Parametrized, values: object) -> None:
@@ -32,18 +33,53 @@ def _assign(problem: Parametrized, values: object) -> None:
             raise ValueError(f"sample gives a bad value for {key}: {error}") from None
 
 
-def _draw(problem: Parametrized, sample: Sampler, count: int, seed: int, gp: bool) -> list[Problem]:
-    # Compiling a twin leaves the setup that the user's problem may hold.
-    twin, rng = Parametrized(problem.objective, problem.constraints), np.random.default_rng(seed)
+def _listed(log: Any) -> list[Any]:
+    if isinstance(log, Mapping | str) or not isinstance(log, Iterable):
+        raise TypeError(f"sample must be a function or a list of dicts, not {type(log).__name__}")
+    return list(log)
+
+
+def _logged(values: object) -> Values:
+    if not isinstance(values, Mapping):
+        raise TypeError(f"each entry of sample must be a dict, not {type(values).__name__}")
+    return values
+
+
+def _check(problem: object) -> None:
+    if not isinstance(problem, Parametrized):
+        raise TypeError(f"problem must be a cvxpy.Problem, not {type(problem).__name__}")
+
+
+def _twin(problem: Parametrized) -> Parametrized:
+    """Compiling a twin leaves the setup that the user's problem may hold."""
+    return Parametrized(problem.objective, problem.constraints)
+
+
+def _compile(problem: Parametrized, gp: bool, culprit: str) -> Problem:
+    if unset := [p.name() for p in problem.parameters() if p.value is None]:
+        raise ValueError(f"{culprit} leaves {', '.join(unset)} without a value")
+    return problem_of(problem.get_problem_data(Unfold(), gp=gp)[0])
+
+
+def to_problem(problem: Parametrized, *, gp: bool = False) -> Problem:
+    """The `Problem` that `Unfold` would solve, at the parameters' present values.
+
+    It minimizes, lacks the objective's constant, and has the variables that CVXPY adds.
+    """
+    _check(problem)
+    if not problem.variables():
+        raise ValueError("the problem must have variables")
+    return _compile(_twin(problem), gp, "the problem")
+
+
+def _draw(problem: Parametrized, values: Iterable[Values | None], gp: bool) -> list[Problem]:
     before = [(parameter, parameter.value) for parameter in problem.parameters()]
-    examples = []
+    twin, examples = _twin(problem), []
     try:
-        for _ in range(count):
-            if (values := sample(rng)) is not None:
-                _assign(twin, values)
-            if unset := [parameter.name() for parameter, _ in before if parameter.value is None]:
-                raise ValueError(f"sample leaves {', '.join(unset)} without a value")
-            examples.append(problem_of(twin.get_problem_data(Unfold(), gp=gp)[0]))
+        for one in values:
+            if one is not None:
+                _assign(twin, one)
+            examples.append(_compile(twin, gp, "sample"))
     finally:
         for parameter, value in before:
             parameter.save_value(value)
@@ -52,27 +88,28 @@ def _draw(problem: Parametrized, sample: Sampler, count: int, seed: int, gp: boo
 
 def train(
     problem: Parametrized,
-    sample: Sampler,
+    sample: Sampler | Iterable[Values],
     *,
     count: int = 140,
     gp: bool = False,
     **options: Unpack[Options],
 ) -> Policy:
-    """Trains a policy for `Unfold` on `count` draws of a problem's parameters.
+    """Trains a policy for `Unfold` on values of a problem's parameters.
 
     `sample(rng)` gets a NumPy generator, and returns a dict from parameters, or their names, to
-    values. It may instead set the values itself. The old values are restored afterwards.
+    values. It may instead set the values itself. It is called `count` times. In its place,
+    `sample` may be a list of such dicts, as logged. The old values are restored afterwards.
 
     `gp` is as in `cvxpy.Problem.solve`. The options are those of `conic_unfold.train`, except that
     `eps` defaults to 1e-6, as for `Unfold`. `seed` also seeds the generator.
     """
-    if not isinstance(problem, Parametrized):
-        raise TypeError(f"problem must be a cvxpy.Problem, not {type(problem).__name__}")
+    _check(problem)
     if not (problem.parameters() and problem.variables()):
         raise ValueError("the problem must have variables, and a cvxpy.Parameter to sample")
-    if not callable(sample):
-        raise TypeError(f"sample must be a function, not {type(sample).__name__}")
     if not isinstance(count, numbers.Integral):
         raise TypeError(f"count is {count!r}, but must be an integer")
     options.setdefault("eps", EPS)
-    return _policy.train(_draw(problem, sample, count, options.get("seed", 0), gp), **options)
+    if callable(sample):
+        rng = np.random.default_rng(options.get("seed", 0))
+        return _policy.train(_draw(problem, (sample(rng) for _ in range(count)), gp), **options)
+    return _policy.train(_draw(problem, map(_logged, _listed(sample)), gp), **options)
