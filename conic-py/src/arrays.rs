@@ -4,7 +4,9 @@
 //! loop passes them at every step. `_arrays.py` converts or refuses all others.
 
 use conic_bind::{Change, Compressed, MatrixPart, VectorPart};
-use numpy::{Element, PyArray1, PyArrayMethods, PyReadonlyArray1, PyUntypedArray};
+use numpy::{
+    Element, PyArray1, PyArrayMethods, PyReadonlyArray1, PyUntypedArray, PyUntypedArrayMethods,
+};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
@@ -20,20 +22,38 @@ pub(crate) type Columns<'py> = ((usize, usize), (Array<'py>, Array<'py, i64>, Ar
 
 const CONVERSIONS: &str = "conic_unfold._arrays";
 
-/// A flat, contiguous array of no subclass, which might have a mask.
-fn plain<'py, T: Element>(value: &Bound<'py, PyAny>) -> Option<PyReadonlyArray1<'py, T>> {
-    let is_ndarray = value.get_type().is(value.py().get_type::<PyUntypedArray>());
-    let array = value.cast::<PyArray1<T>>().ok().filter(|_| is_ndarray)?.try_readonly().ok()?;
-    (array.data().is_aligned() && array.as_slice().is_ok()).then_some(array)
+/// A flat, contiguous and aligned array of no subclass, which might have a mask.
+struct Plain<'py, T>(Array<'py, T>);
+
+impl<'py, T: Element> Plain<'py, T> {
+    fn of(value: &Bound<'py, PyAny>) -> Option<Self> {
+        let is_ndarray = value.get_type().is(value.py().get_type::<PyUntypedArray>());
+        let array = value.cast::<PyArray1<T>>().ok().filter(|_| is_ndarray)?;
+        (array.is_contiguous() && array.data().is_aligned()).then(|| Self(array.clone()))
+    }
+
+    /// The crate's tracking of borrows would cost more than the copy that follows.
+    fn values(&self) -> PyResult<&[T]> {
+        // SAFETY: this module borrows no array mutably, and copies the values before Python runs.
+        Ok(unsafe { self.0.as_slice() }?)
+    }
 }
 
-pub(crate) fn vector<'py>(name: &str, value: &Bound<'py, PyAny>) -> PyResult<Vector<'py>> {
-    match plain(value) {
-        Some(array) => Ok(array),
+/// Calls `copy` with the values of anything that counts as a vector.
+pub(crate) fn with_vector<R>(
+    name: &str,
+    value: &Bound<PyAny>,
+    copy: impl FnOnce(&[f64]) -> R,
+) -> PyResult<R> {
+    let array = match Plain::of(value) {
+        Some(array) => array,
         None => {
-            Ok(value.py().import(CONVERSIONS)?.call_method1("vector", (name, value))?.extract()?)
+            let converted =
+                value.py().import(CONVERSIONS)?.call_method1("vector", (name, value))?;
+            Plain::of(&converted).ok_or_else(|| invalid(format!("{name} is not a plain array")))?
         }
-    }
+    };
+    array.values().map(copy)
 }
 
 /// Whether it is stored by rows, if it is of one of SciPy's compressed classes.
@@ -53,14 +73,14 @@ fn stage_compressed<I: Element + Copy + Into<i64>>(
     (matrix, by_rows): (&Bound<PyAny>, bool),
 ) -> PyResult<bool> {
     let py = matrix.py();
-    let Some(starts) = plain::<I>(&matrix.getattr(intern!(py, "indptr"))?) else {
+    let Some(starts) = Plain::<I>::of(&matrix.getattr(intern!(py, "indptr"))?) else {
         return Ok(false);
     };
-    let indices = plain::<I>(&matrix.getattr(intern!(py, "indices"))?);
-    let values = plain::<f64>(&matrix.getattr(intern!(py, "data"))?);
+    let indices = Plain::<I>::of(&matrix.getattr(intern!(py, "indices"))?);
+    let values = Plain::<f64>::of(&matrix.getattr(intern!(py, "data"))?);
     let (Some(indices), Some(values)) = (indices, values) else { return Ok(false) };
     let Ok(shape) = matrix.getattr(intern!(py, "shape"))?.extract() else { return Ok(false) };
-    let (starts, indices, values) = (starts.as_slice()?, indices.as_slice()?, values.as_slice()?);
+    let (starts, indices, values) = (starts.values()?, indices.values()?, values.values()?);
     let given = Compressed { shape, by_rows, starts, indices, values };
     change.set_matrix(part, &given).map_err(invalid)?;
     Ok(true)
@@ -90,7 +110,7 @@ pub(crate) fn stage(change: &mut Change, parts: &Bound<PyTuple>) -> PyResult<()>
     }
     for (part, value) in VectorPart::ALL.into_iter().zip(parts) {
         if !value.is_none() {
-            change.set_vector(part, vector(part.name(), &value)?.as_slice()?);
+            with_vector(part.name(), &value, |values| change.set_vector(part, values))?;
         }
     }
     Ok(())

@@ -1,14 +1,14 @@
 //! Makes the dataclasses of `_solution.py`.
 //!
-//! They are filled as `pickle` fills them. A frozen dataclass's own constructor takes longer than
+//! Their fields are set directly. A frozen dataclass's own constructor takes longer than
 //! the rest of a step's way through Python.
 
 use conic_bind::Answer;
 use numpy::PyArray1;
-use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyDict, PyType};
+use pyo3::types::{PyString, PyType};
+use pyo3::{IntoPyObjectExt, ffi, intern};
 
 /// A dataclass, found by its name on first use.
 struct Class(&'static str, PyOnceLock<Py<PyType>>);
@@ -18,33 +18,45 @@ static SOLUTION: Class = Class("Solution", PyOnceLock::new());
 static QP_SOLUTION: Class = Class("QPSolution", PyOnceLock::new());
 
 impl Class {
-    /// An instance with no fields yet, and the dictionary to put them in.
-    fn blank<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyDict>)> {
+    /// An instance with no fields yet.
+    fn blank<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         let class = self.1.import(py, "conic_unfold._solution", self.0)?;
-        let instance = class.getattr(intern!(py, "__new__"))?.call1((class,))?;
-        let fields = instance.getattr(intern!(py, "__dict__"))?.cast_into()?;
-        Ok((instance, fields))
+        // SAFETY: the class derives from `object` alone, so zeroed memory is a valid instance.
+        unsafe {
+            Bound::from_owned_ptr_or_err(py, ffi::PyType_GenericAlloc(class.as_type_ptr(), 0))
+        }
+    }
+}
+
+/// `object.__setattr__`, which a frozen class does not stop.
+fn set(instance: &Bound<PyAny>, name: &Bound<PyString>, value: &Bound<PyAny>) -> PyResult<()> {
+    // SAFETY: all three are live objects, and the call takes references of its own.
+    match unsafe { ffi::PyObject_GenericSetAttr(instance.as_ptr(), name.as_ptr(), value.as_ptr()) }
+    {
+        0 => Ok(()),
+        _ => Err(PyErr::fetch(instance.py())),
     }
 }
 
 macro_rules! fill {
-    ($fields:ident, $($name:ident: $value:expr),+ $(,)?) => {
-        $($fields.set_item(intern!($fields.py(), stringify!($name)), $value)?;)+
+    ($instance:ident, $($name:ident: $value:expr),+ $(,)?) => {
+        let py = $instance.py();
+        $(set(&$instance, intern!(py, stringify!($name)), &$value.into_bound_py_any(py)?)?;)+
     };
 }
 
 fn residuals<'py>(py: Python<'py>, given: &conic_core::Residuals) -> PyResult<Bound<'py, PyAny>> {
-    let (instance, fields) = RESIDUALS.blank(py)?;
-    fill!(fields, primal: given.primal, dual: given.dual, gap: given.gap);
+    let instance = RESIDUALS.blank(py)?;
+    fill!(instance, primal: given.primal, dual: given.dual, gap: given.gap);
     Ok(instance)
 }
 
 pub(crate) fn to_python<'py>(py: Python<'py>, answer: Answer) -> PyResult<Bound<'py, PyAny>> {
     let Answer { solution, multipliers } = answer;
     let array = |values: &[f64]| PyArray1::from_slice(py, values);
-    let (instance, fields) = multipliers.map_or(&SOLUTION, |_| &QP_SOLUTION).blank(py)?;
+    let instance = multipliers.map_or(&SOLUTION, |_| &QP_SOLUTION).blank(py)?;
     fill!(
-        fields,
+        instance,
         status: solution.status.name(),
         x: array(&solution.x),
         s: array(&solution.s),
@@ -56,7 +68,7 @@ pub(crate) fn to_python<'py>(py: Python<'py>, answer: Answer) -> PyResult<Bound<
         residuals: residuals(py, &solution.residuals)?,
     );
     if let Some([y, w]) = multipliers {
-        fill!(fields, y: array(y), w: array(w));
+        fill!(instance, y: array(y), w: array(w));
     }
     Ok(instance)
 }

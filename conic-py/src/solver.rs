@@ -5,13 +5,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use conic_bind::{Answer, Change, Refusal, SharedPolicy};
 use conic_core::{Settings, Status};
-use numpy::PyArrayMethods;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
 use crate::arguments::{self, Named};
-use crate::arrays::{stage, vector};
+use crate::arrays::{stage, with_vector};
 use crate::errors::invalid;
 use crate::interrupt;
 use crate::job::{self, Cancel};
@@ -157,14 +156,17 @@ impl Solver {
     fn update(&self, parts: &Bound<PyTuple>) -> PyResult<()> {
         let mut change = self.buffers().take().unwrap_or_default();
         stage(&mut change, parts)?;
-        let (outcome, change) =
-            self.call(parts.py(), |solver| (solver.update(&mut change), change))?;
+        // Giving up the GIL would take longer than an update of vectors does.
+        let (outcome, change) = match self.at_hand().filter(|_| !change.has_matrix()) {
+            Some(mut solver) => (solver.update(&mut change), change),
+            None => self.call(parts.py(), |solver| (solver.update(&mut change), change))?,
+        };
         *self.buffers() = Some(change);
         outcome.map_err(invalid)
     }
 
     fn warm_start(&self, py: Python, point: [(String, Bound<PyAny>); 3]) -> PyResult<()> {
-        let [x, s, z] = point.map(|(name, value)| PyResult::Ok(vector(&name, &value)?.to_vec()?));
+        let [x, s, z] = point.map(|(name, value)| with_vector(&name, &value, <[f64]>::to_vec));
         let (x, s, z) = (x?, s?, z?);
         self.call(py, move |solver| solver.warm_start([&x, &s, &z]))?.map_err(invalid)
     }

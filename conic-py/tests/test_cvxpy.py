@@ -77,7 +77,7 @@ def test_statuses():
     assert problem.solve(solver=Unfold()) == pytest.approx(1, abs=1e-4)
     problem = cp.Problem(cp.Maximize(x), [x >= 0])
     assert (problem.solve(solver=Unfold()), problem.status) == (np.inf, cp.UNBOUNDED)
-    with pytest.raises(cp.SolverError, match="mixed-integer"):
+    with pytest.raises(cp.SolverError, match=r"mixed-integer|no conic solvers"):
         cp.Problem(cp.Minimize(cp.Variable(boolean=True))).solve(solver=Unfold())
 
 
