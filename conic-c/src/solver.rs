@@ -214,3 +214,26 @@ pub unsafe extern "C" fn conic_unfold_recorded(solver: Option<&Solver>, count: *
         folder.error().map_or(Ok(()), |error| Err(Failure(Code::File, error.to_string())))
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use std::ffi::CStr;
+
+    use super::*;
+    use crate::error::conic_unfold_error_message;
+
+    #[test]
+    fn a_panic_becomes_a_code_and_ends_the_solver() {
+        // SAFETY: zeros are parts that are not given, and every pointer is from the library.
+        unsafe {
+            let mut data: Data = std::mem::zeroed();
+            data.q = Vector { values: &0.0, length: 1 };
+            let mut solver = ptr::null_mut();
+            assert!(matches!(conic_unfold_new_qp(Some(&data), None, &mut solver), Code::Ok));
+            assert!(matches!(with(solver.as_mut(), |_| panic!("a bug")), Code::Internal));
+            assert_eq!(CStr::from_ptr(conic_unfold_error_message()), c"internal error: a bug");
+            assert!(matches!(conic_unfold_cold_start(solver.as_mut()), Code::Internal));
+            conic_unfold_free(Some(Box::from_raw(solver)));
+        }
+    }
+}

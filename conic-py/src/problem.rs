@@ -11,6 +11,7 @@ use problem_gen::Family;
 use pyo3::prelude::*;
 use pyo3::types::PyTuple;
 use rayon::prelude::*;
+use sprs::CsMat;
 
 use crate::arguments::Named;
 use crate::arrays::{Array, Columns, columns, stage};
@@ -48,8 +49,8 @@ fn parts(cone: &Cone) -> PyResult<Parts<&'static str>> {
 }
 
 /// Whether setup or an update is brief even if the factor is dense.
-pub(crate) fn is_small(problem: &conic_core::Problem) -> bool {
-    problem.q.len() + problem.b.len() <= 2000 && problem.p.nnz() + problem.a.nnz() <= 100_000
+pub(crate) fn is_small(p: &CsMat<f64>, a: &CsMat<f64>) -> bool {
+    a.rows().saturating_add(a.cols()) <= 2000 && p.nnz() + a.nnz() <= 100_000
 }
 
 #[pyclass(frozen, module = "conic_unfold._native")]
@@ -71,7 +72,7 @@ impl Problem {
         stage(&mut change, parts)?;
         let cones = cones.into_iter().map(cone).collect::<PyResult<_>>()?;
         let problem = change.conic(cones).map_err(invalid)?;
-        job::run(py, is_small(&problem), move || {
+        job::run(py, is_small(&problem.p, &problem.a), move || {
             // Unlike `validate`, this leaves the factorization that tests convexity to the solver.
             let (x, s) = (vec![0.0; problem.q.len()], vec![0.0; problem.b.len()]);
             problem.residuals(&x, &s, &s).map_err(invalid)?;

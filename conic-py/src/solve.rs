@@ -28,7 +28,7 @@ pub(crate) fn solve<'py>(
         move || set_up(&problem, &settings, policy).map(|mut solver| solver.solve().clone())
     };
     let [first, second] = [(); 2].map(|()| Cancel::default());
-    let here = match is_small(&problem.0) {
+    let here = match is_small(&problem.0.p, &problem.0.a) {
         true => interrupt::run_watched(py, &first.flag(), attempt(&first))?,
         false => None,
     };

@@ -112,7 +112,7 @@ impl Solver {
     #[new]
     fn new(problem: &Problem, policy: Option<&Policy>, keywords: &Bound<PyDict>) -> PyResult<Self> {
         let problem = problem.0.clone();
-        Self::build(policy, keywords, is_small(&problem), |settings, policy| {
+        Self::build(policy, keywords, is_small(&problem.p, &problem.a), |settings, policy| {
             conic_bind::Solver::conic(problem, settings, policy)
         })
     }
@@ -126,7 +126,7 @@ impl Solver {
         let mut change = Change::default();
         stage(&mut change, parts)?;
         let problem = change.two_sided().map_err(invalid)?;
-        Self::build(policy, keywords, false, move |settings, policy| {
+        Self::build(policy, keywords, is_small(&problem.p, &problem.a), move |settings, policy| {
             conic_bind::Solver::two_sided(&problem, settings, policy)
         })
     }
