@@ -1,7 +1,5 @@
 //! The parts that an update replaces, in buffers that serve from one update to the next.
 
-use std::mem::swap;
-
 use conic_core::Problem;
 use sprs::CsMat;
 
@@ -57,12 +55,6 @@ impl<T> Slot<T> {
     fn get(&self) -> Option<&T> {
         self.is_given.then_some(&self.buffer)
     }
-
-    fn trade(&mut self, other: &mut T) {
-        if self.is_given {
-            swap(&mut self.buffer, other);
-        }
-    }
 }
 
 /// Copies of some parts of a problem.
@@ -82,9 +74,13 @@ impl Default for Change {
 }
 
 impl Change {
-    /// Makes room for each vector of a problem with at most this many variables or rows.
-    pub fn reserve(&mut self, length: usize) {
-        self.vectors.iter_mut().for_each(|slot| slot.buffer.reserve(length));
+    /// Makes room for each vector of a problem with the parts that this has, and returns the most
+    /// entries that one can have.
+    pub fn reserve(&mut self) -> usize {
+        let rows = self.matrix(MatrixPart::A).map_or(0, CsMat::rows);
+        let longest = rows.max(self.vector(VectorPart::Q).map_or(0, <[f64]>::len));
+        self.vectors.iter_mut().for_each(|slot| slot.buffer.reserve(longest));
+        longest
     }
 
     /// Forgets the parts, and keeps their buffers.
@@ -123,14 +119,6 @@ impl Change {
 
     pub(crate) fn vector(&self, part: VectorPart) -> Option<&[f64]> {
         self.vectors[part as usize].get().map(Vec::as_slice)
-    }
-
-    /// Trades places with those parts of `problem`. A second call undoes it.
-    pub(crate) fn trade(&mut self, problem: &mut Problem) {
-        self.matrices[MatrixPart::P as usize].trade(&mut problem.p);
-        self.matrices[MatrixPart::A as usize].trade(&mut problem.a);
-        self.vectors[VectorPart::Q as usize].trade(&mut problem.q);
-        self.vectors[VectorPart::B as usize].trade(&mut problem.b);
     }
 
     /// `P`, `q` and `A` for a setup. A matrix that is not given is zero, or has no rows.

@@ -6,7 +6,7 @@ mod solver;
 
 pub use change::{Change, MatrixPart, VectorPart};
 pub use compressed::Compressed;
-pub use solver::{Answer, SharedPolicy, Solver, set_up};
+pub use solver::{Answer, SharedPolicy, Solver};
 
 /// Why input was refused. Callers in other languages get only its text.
 pub type Refusal = Box<dyn std::error::Error + Send + Sync>;

@@ -3,25 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use conic_core::{Error, Policy, Problem, Settings, Solution};
+use conic_core::{Policy, Problem, Settings, Solution};
 use conic_qp::Update;
 
 use crate::{Change, MatrixPart, Refusal, VectorPart};
 
 /// A policy, or none for the plain solver.
 pub type SharedPolicy = Option<Arc<dyn Policy>>;
-
-/// Sets up a conic solver with or without a policy.
-pub fn set_up(
-    problem: &Problem,
-    settings: &Settings,
-    policy: SharedPolicy,
-) -> Result<conic_core::Solver, Error> {
-    match policy {
-        Some(policy) => conic_core::Solver::with_policy(problem, settings, policy),
-        None => conic_core::Solver::new(problem, settings),
-    }
-}
 
 /// The outcome of a solve.
 #[derive(Clone, Copy, Debug)]
@@ -38,19 +26,22 @@ pub struct Solver(Form);
 
 #[derive(Debug)]
 enum Form {
-    /// With the present data, since only a whole problem replaces several parts in one update.
-    Conic(Box<conic_core::Solver>, Arc<Problem>),
+    Conic(Box<conic_core::Solver>),
     TwoSided(Box<conic_qp::Solver>),
 }
 
 impl Solver {
     /// Sets up a conic problem.
     pub fn conic(
-        problem: Arc<Problem>,
+        problem: &Problem,
         settings: &Settings,
         policy: SharedPolicy,
     ) -> Result<Self, Refusal> {
-        Ok(Self(Form::Conic(Box::new(set_up(&problem, settings, policy)?), problem)))
+        let solver = match policy {
+            Some(policy) => conic_core::Solver::with_policy(problem, settings, policy),
+            None => conic_core::Solver::new(problem, settings),
+        };
+        Ok(Self(Form::Conic(Box::new(solver?))))
     }
 
     /// Sets up a two-sided QP.
@@ -66,18 +57,18 @@ impl Solver {
         Ok(Self(Form::TwoSided(Box::new(solver?))))
     }
 
-    /// The present data in conic form.
-    pub fn problem(&self) -> &Problem {
+    /// The present data of a two-sided QP in conic form.
+    pub fn conic_form(&self) -> Option<&Problem> {
         match &self.0 {
-            Form::Conic(_, problem) => problem,
-            Form::TwoSided(solver) => solver.conic(),
+            Form::Conic(_) => None,
+            Form::TwoSided(solver) => Some(solver.conic()),
         }
     }
 
     /// Solves the problem as it now stands.
     pub fn solve(&mut self) -> Answer<'_> {
         match &mut self.0 {
-            Form::Conic(solver, _) => Answer { solution: solver.solve(), multipliers: None },
+            Form::Conic(solver) => Answer { solution: solver.solve(), multipliers: None },
             Form::TwoSided(solver) => {
                 let conic_qp::Solution { conic, y, w, .. } = solver.solve();
                 Answer { solution: conic, multipliers: Some([y, w]) }
@@ -85,36 +76,34 @@ impl Solver {
         }
     }
 
-    /// Replaces all the given parts, or none. `change` must be cleared before its next use.
-    pub fn update(&mut self, change: &mut Change) -> Result<(), Refusal> {
+    /// Replaces all the given parts, or none.
+    pub fn update(&mut self, change: &Change) -> Result<(), Refusal> {
+        let [p, a] = MatrixPart::ALL.map(|part| change.matrix(part));
+        let [q, b, l, u, lb, ub] = VectorPart::ALL.map(|part| change.vector(part));
         match &mut self.0 {
-            Form::Conic(solver, problem) => {
+            Form::Conic(solver) => {
                 change.check_conic()?;
-                Ok(update_conic(solver, Arc::make_mut(problem), change)?)
+                Ok(solver.update_parts(p, q, a, b)?)
             }
             Form::TwoSided(solver) => {
                 change.check_two_sided()?;
-                let [p, a] = MatrixPart::ALL.map(|part| change.matrix(part));
-                let [q, _, l, u, lb, ub] = VectorPart::ALL.map(|part| change.vector(part));
                 Ok(solver.update(Update { p, q, a, l, u, lb, ub })?)
             }
         }
     }
 
     /// Replaces a conic problem by one with the same cones.
-    pub fn replace(&mut self, new: Arc<Problem>) -> Result<(), Refusal> {
-        let Form::Conic(solver, problem) = &mut self.0 else {
-            return Err("a two-sided QP is updated by its parts".into());
-        };
-        solver.update(&new)?;
-        *problem = new;
-        Ok(())
+    pub fn replace(&mut self, problem: &Problem) -> Result<(), Refusal> {
+        match &mut self.0 {
+            Form::Conic(solver) => Ok(solver.update(problem)?),
+            Form::TwoSided(_) => Err("a two-sided QP is updated by its parts".into()),
+        }
     }
 
     /// Takes `x`, `s` and `z` for a conic problem, and `x`, `y` and `w` for a two-sided QP.
     pub fn warm_start(&mut self, [x, second, third]: [&[f64]; 3]) -> Result<(), Refusal> {
         match &mut self.0 {
-            Form::Conic(solver, _) => Ok(solver.warm_start(x, second, third)?),
+            Form::Conic(solver) => Ok(solver.warm_start(x, second, third)?),
             Form::TwoSided(solver) => Ok(solver.warm_start(x, second, third)?),
         }
     }
@@ -122,7 +111,7 @@ impl Solver {
     /// Starts the next solve as the first one did.
     pub fn cold_start(&mut self) {
         match &mut self.0 {
-            Form::Conic(solver, _) => solver.cold_start(),
+            Form::Conic(solver) => solver.cold_start(),
             Form::TwoSided(solver) => solver.cold_start(),
         }
     }
@@ -130,7 +119,7 @@ impl Solver {
     /// Sets the tolerances of later solves.
     pub fn set_tolerance(&mut self, eps_abs: f64, eps_rel: f64) -> Result<(), Refusal> {
         match &mut self.0 {
-            Form::Conic(solver, _) => Ok(solver.set_tolerance(eps_abs, eps_rel)?),
+            Form::Conic(solver) => Ok(solver.set_tolerance(eps_abs, eps_rel)?),
             Form::TwoSided(solver) => Ok(solver.set_tolerance(eps_abs, eps_rel)?),
         }
     }
@@ -138,28 +127,8 @@ impl Solver {
     /// Sets the limits of later solves.
     pub fn set_limits(&mut self, max_iter: usize, time_limit: Option<Duration>) {
         match &mut self.0 {
-            Form::Conic(solver, _) => solver.set_limits(max_iter, time_limit),
+            Form::Conic(solver) => solver.set_limits(max_iter, time_limit),
             Form::TwoSided(solver) => solver.set_limits(max_iter, time_limit),
         }
     }
-}
-
-fn update_conic(
-    solver: &mut conic_core::Solver,
-    problem: &mut Problem,
-    change: &mut Change,
-) -> Result<(), Error> {
-    if change.has_matrix() {
-        change.trade(problem);
-        return solver.update(problem).inspect_err(|_| change.trade(problem));
-    }
-    // This spares the comparison of the matrices that a whole problem would cost.
-    let (q, b) = (change.vector(VectorPart::Q), change.vector(VectorPart::B));
-    q.map(|q| solver.update_q(q)).transpose()?;
-    if let Some(Err(refusal)) = b.map(|b| solver.update_b(b)) {
-        q.map(|_| solver.update_q(&problem.q)).transpose()?;
-        return Err(refusal);
-    }
-    change.trade(problem);
-    Ok(())
 }

@@ -105,6 +105,29 @@ typedef struct conic_unfold_cone {
   double exponent;
 } conic_unfold_cone;
 
+// What a solve did, in the words of the manual. Later releases may add fields at its end.
+typedef struct conic_unfold_report {
+  // The one that ran last: "admm", "interior_point" or "active_set".
+  const char *method;
+  size_t admm_steps;
+  size_t interior_point_steps;
+  size_t active_set_steps;
+  // Why each stretch of steps gave way to another, one line for each.
+  const char *handovers;
+  // Where the solve began, such as "cold" or "last_answer".
+  const char *start;
+  // What became of the policy, such as "none", "acted" or "stalled".
+  const char *policy;
+  // That of the last method.
+  const char *linear_solver;
+  // The factorizations since the last solve.
+  size_t factorizations;
+  // Those in which a pivot had to be replaced.
+  size_t replaced_pivots;
+  // The solves by CG that ended short of their tolerance.
+  size_t unconverged_solves;
+} conic_unfold_report;
+
 // An answer and how it was found. The solver owns it, and later releases may add fields at its end.
 typedef struct conic_unfold_solution {
   // Read it before anything else.
@@ -133,6 +156,12 @@ typedef struct conic_unfold_solution {
   double setup_seconds;
   // The time of this solve.
   double solve_seconds;
+  // The worst breach of a constraint, relative to that constraint's own terms.
+  double violation;
+  // What you should know about the data, one line for each. It is nearly always "".
+  const char *warnings;
+  // What the solve did. It lasts as long as the solution.
+  const struct conic_unfold_report *report;
 } conic_unfold_solution;
 
 #ifdef __cplusplus
@@ -155,7 +184,7 @@ enum conic_unfold_code conic_unfold_settings_set(struct conic_unfold_settings *s
                                                  const char *name,
                                                  double value);
 
-// Sets a choice such as "linear_solver", or "record" to the folder that problems are saved in.
+// Sets a choice such as "method", or "record" to the folder that problems are saved in.
 enum conic_unfold_code conic_unfold_settings_set_text(struct conic_unfold_settings *settings,
                                                       const char *name,
                                                       const char *value);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use conic_bind::SharedPolicy;
-use conic_core::LinearSolver;
+use conic_core::{LinearSolver, Method};
 use conic_record::Folder;
 use policy_mlp::PolicyFile;
 
@@ -14,8 +14,8 @@ use crate::error::{Code, Failure, guard, invalid, null};
 use crate::input::{array, path, text};
 
 const NUMBERS: &str = "eps, eps_abs, eps_rel, max_iter, time_limit, cg_tolerance, scaling, \
-    adaptive_rho, anderson, chordal, threads, record_limit";
-const TEXTS: &str = "linear_solver, record";
+    adaptive_rho, anderson, chordal, threads, rho, alpha, polish, memory_limit, record_limit";
+const TEXTS: &str = "method, linear_solver, record";
 
 /// The choices that a solver is made with, its policy among them. A solver keeps its own copy.
 #[derive(Default)]
@@ -78,6 +78,10 @@ impl Settings {
             "anderson" => core.anderson = switch()?,
             "chordal" => core.chordal = switch()?,
             "threads" => core.threads = count()?,
+            "rho" => core.rho = Some(value),
+            "alpha" => core.alpha = Some(value),
+            "polish" => core.polish = switch()?,
+            "memory_limit" => core.memory_limit = count()?,
             "record_limit" => self.record_limit = Some(count()?),
             _ => return Err(unknown(name)),
         }
@@ -87,6 +91,10 @@ impl Settings {
     fn set_choice(&mut self, name: &str, value: &str) -> Result<(), Failure> {
         use LinearSolver::{Auto, Cg, Direct};
         match name {
+            "method" => {
+                let choices: Vec<_> = Method::ALL.iter().map(|&one| (one.name(), one)).collect();
+                self.core.method = choice(name, value, &choices)?;
+            }
             "linear_solver" => {
                 let choices = [("auto", Auto), ("direct", Direct), ("cg", Cg)];
                 self.core.linear_solver = choice(name, value, &choices)?;
@@ -144,7 +152,7 @@ pub unsafe extern "C" fn conic_unfold_settings_set(
     with(settings, |settings| settings.set(unsafe { text("name", name) }?, value))
 }
 
-/// Sets a choice such as "linear_solver", or "record" to the folder that problems are saved in.
+/// Sets a choice such as "method", or "record" to the folder that problems are saved in.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn conic_unfold_settings_set_text(
     settings: Option<&mut Settings>,

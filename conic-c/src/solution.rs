@@ -70,6 +70,37 @@ pub struct Solution {
     pub setup_seconds: f64,
     /// The time of this solve.
     pub solve_seconds: f64,
+    /// The worst breach of a constraint, relative to that constraint's own terms.
+    pub violation: f64,
+    /// What you should know about the data, one line for each. It is nearly always "".
+    pub warnings: *const c_char,
+    /// What the solve did. It lasts as long as the solution.
+    pub report: *const Report,
+}
+
+/// What a solve did, in the words of the manual. Later releases may add fields at its end.
+#[repr(C)]
+#[derive(Debug, Default)]
+pub struct Report {
+    /// The one that ran last: "admm", "interior_point" or "active_set".
+    pub method: *const c_char,
+    pub admm_steps: usize,
+    pub interior_point_steps: usize,
+    pub active_set_steps: usize,
+    /// Why each stretch of steps gave way to another, one line for each.
+    pub handovers: *const c_char,
+    /// Where the solve began, such as "cold" or "last_answer".
+    pub start: *const c_char,
+    /// What became of the policy, such as "none", "acted" or "stalled".
+    pub policy: *const c_char,
+    /// That of the last method.
+    pub linear_solver: *const c_char,
+    /// The factorizations since the last solve.
+    pub factorizations: usize,
+    /// Those in which a pivot had to be replaced.
+    pub replaced_pivots: usize,
+    /// The solves by CG that ended short of their tolerance.
+    pub unconverged_solves: usize,
 }
 
 impl Default for Vector {
@@ -84,7 +115,8 @@ pub(crate) struct Kept {
     solution: Solution,
     /// `x`, then `s` and `z` or `y` and `w`.
     vectors: [Vec<f64>; 3],
-    status_name: Text,
+    report: Report,
+    texts: [Text; 7],
 }
 
 /// A C string that is rewritten in place.
@@ -92,14 +124,16 @@ struct Text(Vec<u8>);
 
 impl Default for Text {
     fn default() -> Self {
-        Self(Vec::with_capacity(64))
+        Self(Vec::with_capacity(512))
     }
 }
 
 impl Text {
-    fn set(&mut self, text: &str) -> *const c_char {
+    fn set<'a>(&mut self, lines: impl IntoIterator<Item = &'a str>) -> *const c_char {
         self.0.clear();
-        self.0.extend(text.bytes().chain([0]));
+        lines.into_iter().for_each(|line| self.0.extend(line.bytes().chain([b'\n'])));
+        self.0.pop();
+        self.0.push(0);
         self.0.as_ptr().cast()
     }
 }
@@ -120,9 +154,24 @@ impl Kept {
             Some(_) => [none, none, second, third],
             None => [second, third, none, none],
         };
+        let [status, warnings, method, handovers, start, policy, linear_solver] = &mut self.texts;
+        let report = &solution.report;
+        self.report = Report {
+            method: method.set([report.method.name()]),
+            admm_steps: report.admm_steps,
+            interior_point_steps: report.interior_point_steps,
+            active_set_steps: report.active_set_steps,
+            handovers: handovers.set(report.handovers().map(|handover| handover.name())),
+            start: start.set([report.start.name()]),
+            policy: policy.set([report.policy.name()]),
+            linear_solver: linear_solver.set([report.linear_solver]),
+            factorizations: report.factorizations,
+            replaced_pivots: report.replaced_pivots,
+            unconverged_solves: report.unconverged_solves,
+        };
         self.solution = Solution {
             status: solution.status.into(),
-            status_name: self.status_name.set(solution.status.name()),
+            status_name: status.set([solution.status.name()]),
             x,
             s,
             z,
@@ -135,6 +184,9 @@ impl Kept {
             gap: solution.residuals.gap,
             setup_seconds: solution.setup_seconds,
             solve_seconds: solution.solve_seconds,
+            violation: solution.residuals.violation,
+            warnings: warnings.set(solution.warnings.iter().copied()),
+            report: &self.report,
         };
         &self.solution
     }

@@ -64,9 +64,7 @@ unsafe fn make(
     let settings = settings.unwrap_or(&defaults);
     let (core, folder) = settings.for_solver();
     let inner = set_up(&change, &core, settings.policy.clone()).map_err(invalid)?;
-    let longest = inner.problem().q.len().max(inner.problem().b.len());
-    change.reserve(longest);
-    let kept = Kept::with_capacity(longest);
+    let kept = Kept::with_capacity(change.reserve());
     Ok(Box::into_raw(Box::new(Solver { inner, change, kept, folder, in_call: false })))
 }
 
@@ -87,7 +85,7 @@ pub unsafe extern "C" fn conic_unfold_new(
         let cones = array("cones", cones, cone_count)?.iter().enumerate();
         let cones = cones.map(|(index, cone)| cone.read(index)).collect::<Result<_, _>>()?;
         *solver = make(data, settings, |change, settings, policy| {
-            conic_bind::Solver::conic(Arc::new(change.conic(cones)?), settings, policy)
+            conic_bind::Solver::conic(&change.conic(cones)?, settings, policy)
         })?;
         Ok(())
     })
@@ -133,7 +131,7 @@ pub unsafe extern "C" fn conic_unfold_update(
     with(solver, |solver| {
         // SAFETY: the header's contract covers the arrays.
         unsafe { data.ok_or_else(|| null("data"))?.copy_to(&mut solver.change) }?;
-        solver.inner.update(&mut solver.change).map_err(invalid)
+        solver.inner.update(&solver.change).map_err(invalid)
     })
 }
 

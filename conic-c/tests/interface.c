@@ -88,6 +88,24 @@ static void cones(void) {
     NEAR(least((conic_unfold_cone){CONIC_UNFOLD_CONE_KIND_POWER, 3, 0.25}, VECTOR(16, 1, 0), 2), -2);
 }
 
+static void reports(void) {
+    const char *methods[] = {"admm", "interior_point", "active_set"};
+    for (int i = 0; i < 3; ++i) {
+        conic_unfold_settings *settings = accurate();
+        OK(conic_unfold_settings_set_text(settings, "method", methods[i]));
+        conic_unfold_solver *solver = new_qp(settings);
+        const conic_unfold_solution *solution = solved(solver);
+        const conic_unfold_report *report = solution->report;
+        size_t steps[] = {report->admm_steps, report->interior_point_steps, report->active_set_steps};
+        CHECK(!strcmp(report->method, methods[i]) && steps[i] == solution->iterations);
+        CHECK(!strcmp(report->start, "cold") && !strcmp(report->policy, "none"));
+        CHECK(report->factorizations > 0 && solution->violation < 1e-7 && !*solution->warnings);
+        CHECK(!strcmp(solved(solver)->report->start, "last_answer"));
+        conic_unfold_free(solver);
+        conic_unfold_settings_free(settings);
+    }
+}
+
 static void policies(const char *file) {
     static char text[1 << 20];
     FILE *stream = fopen(file, "rb");
@@ -192,6 +210,7 @@ int main(int count, char **arguments) {
     conic(settings);
     conic_unfold_settings_free(settings);
     cones();
+    reports();
     policies(arguments[1]);
     recording("recorded", CONIC_UNFOLD_CODE_OK, 2);
     recording("recorded/run-0000-000001.json", CONIC_UNFOLD_CODE_FILE, 0);

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use conic_core::{LinearSolver, Settings};
+use conic_core::{LinearSolver, Method, Settings};
 use conic_record::Folder;
 use conic_train::{Options, Recipe};
 use pyo3::exceptions::{PyOverflowError, PyTypeError};
@@ -12,7 +12,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::errors::invalid;
-use crate::recording::Recording;
+use crate::monitor::Monitor;
 
 /// A value and the name that the user knows it by.
 pub(crate) struct Named<'a, 'py>(pub(crate) &'a str, pub(crate) &'a Bound<'py, PyAny>);
@@ -65,12 +65,13 @@ impl<'py> Named<'_, 'py> {
     }
 }
 
-pub(crate) fn settings(keywords: &Bound<PyDict>) -> PyResult<(Settings, Recording)> {
+pub(crate) fn settings(keywords: &Bound<PyDict>) -> PyResult<(Settings, Arc<Monitor>)> {
     use LinearSolver::{Auto, Cg, Direct};
     const KNOWN: &str = "eps, eps_abs, eps_rel, max_iter, time_limit, linear_solver, \
-        cg_tolerance, scaling, adaptive_rho, anderson, chordal, threads, record, record_limit";
+        cg_tolerance, scaling, adaptive_rho, anderson, chordal, threads, method, rho, alpha, \
+        polish, memory_limit, verbose, record, record_limit";
     let mut settings = Settings::default();
-    let (mut record, mut record_limit) = (None, Folder::DEFAULT_LIMIT);
+    let (mut verbose, mut record, mut record_limit) = (false, None, Folder::DEFAULT_LIMIT);
     if let Some(eps) = keywords.get_item("eps")? {
         settings.eps_abs = Named("eps", &eps).number()?;
         settings.eps_rel = settings.eps_abs;
@@ -94,14 +95,23 @@ pub(crate) fn settings(keywords: &Bound<PyDict>) -> PyResult<(Settings, Recordin
             "anderson" => settings.anderson = value.switch()?,
             "chordal" => settings.chordal = value.switch()?,
             "threads" => settings.threads = value.integer()?,
+            "method" => {
+                let choices: Vec<_> = Method::ALL.iter().map(|&one| (one.name(), one)).collect();
+                settings.method = value.choice(&choices)?;
+            }
+            "rho" => settings.rho = value.get("None or a number")?,
+            "alpha" => settings.alpha = value.get("None or a number")?,
+            "polish" => settings.polish = value.switch()?,
+            "memory_limit" => settings.memory_limit = value.integer()?,
+            "verbose" => verbose = value.switch()?,
             "record" => record = value.get::<Option<PathBuf>>("None or the path of a folder")?,
             "record_limit" => record_limit = value.integer()?,
             _ => return Err(value.unknown("setting", KNOWN)),
         }
     }
-    let folder = record.map(|path| Arc::new(Folder::new(path, record_limit)));
-    settings.recorder = folder.clone().map(|folder| folder as _);
-    Ok((settings, Recording::new(folder)))
+    let folder = record.map(|path| Folder::new(path, record_limit));
+    let monitor = Monitor::of(&mut settings, folder, verbose);
+    Ok((settings, monitor))
 }
 
 pub(crate) fn options(keywords: &Bound<PyDict>) -> PyResult<Options> {

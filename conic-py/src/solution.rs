@@ -4,16 +4,18 @@
 //! the rest of a step's way through Python.
 
 use conic_bind::Answer;
+use conic_core::Handover;
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyString, PyType};
+use pyo3::types::{PyString, PyTuple, PyType};
 use pyo3::{IntoPyObjectExt, ffi, intern};
 
 /// A dataclass, found by its name on first use.
 struct Class(&'static str, PyOnceLock<Py<PyType>>);
 
 static RESIDUALS: Class = Class("Residuals", PyOnceLock::new());
+static REPORT: Class = Class("Report", PyOnceLock::new());
 static SOLUTION: Class = Class("Solution", PyOnceLock::new());
 static QP_SOLUTION: Class = Class("QPSolution", PyOnceLock::new());
 
@@ -47,7 +49,27 @@ macro_rules! fill {
 
 fn residuals<'py>(py: Python<'py>, given: &conic_core::Residuals) -> PyResult<Bound<'py, PyAny>> {
     let instance = RESIDUALS.blank(py)?;
-    fill!(instance, primal: given.primal, dual: given.dual, gap: given.gap);
+    fill!(instance, primal: given.primal, dual: given.dual, gap: given.gap, violation: given.violation);
+    Ok(instance)
+}
+
+fn report<'py>(py: Python<'py>, given: &conic_core::Report) -> PyResult<Bound<'py, PyAny>> {
+    let handovers: Vec<_> = given.handovers().map(Handover::name).collect();
+    let instance = REPORT.blank(py)?;
+    fill!(
+        instance,
+        method: given.method.name(),
+        admm_steps: given.admm_steps,
+        interior_point_steps: given.interior_point_steps,
+        active_set_steps: given.active_set_steps,
+        handovers: PyTuple::new(py, handovers)?,
+        start: given.start.name(),
+        policy: given.policy.name(),
+        linear_solver: given.linear_solver,
+        factorizations: given.factorizations,
+        replaced_pivots: given.replaced_pivots,
+        unconverged_solves: given.unconverged_solves,
+    );
     Ok(instance)
 }
 
@@ -66,6 +88,7 @@ pub(crate) fn to_python<'py>(py: Python<'py>, answer: Answer) -> PyResult<Bound<
         setup_seconds: solution.setup_seconds,
         solve_seconds: solution.solve_seconds,
         residuals: residuals(py, &solution.residuals)?,
+        report: report(py, &solution.report)?,
     );
     if let Some([y, w]) = multipliers {
         fill!(instance, y: array(y), w: array(w));

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use conic_bind::{Answer, Change, Refusal, SharedPolicy};
-use conic_core::{Settings, Status};
+use conic_core::Settings;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
@@ -12,11 +12,10 @@ use pyo3::types::{PyDict, PyTuple};
 use crate::arguments::{self, Named};
 use crate::arrays::{stage, with_vector};
 use crate::errors::invalid;
-use crate::interrupt;
 use crate::job::{self, Cancel};
+use crate::monitor::Monitor;
 use crate::policy::{Policy, shared};
 use crate::problem::{Problem, is_small};
-use crate::recording::Recording;
 use crate::solution::to_python;
 
 /// After a step that took fewer seconds, the next stays on the caller's thread whatever its size.
@@ -26,12 +25,11 @@ const BRIEF_STEP: f64 = 0.05;
 pub(crate) struct Solver {
     /// An interrupted solve holds the lock until it has seen the flag.
     inner: Arc<Mutex<conic_bind::Solver>>,
-    flag: Arc<AtomicBool>,
     /// The buffers of updates. A call takes them out, so the lock is held only with the GIL.
     change: Mutex<Option<Box<Change>>>,
     /// Whether the next call is expected to be brief: by the size at first, then by the last step.
     brief: AtomicBool,
-    recording: Recording,
+    monitor: Arc<Monitor>,
 }
 
 impl Solver {
@@ -43,12 +41,10 @@ impl Solver {
         + Send
         + 'static,
     ) -> PyResult<Self> {
-        let (mut settings, recording) = arguments::settings(keywords)?;
-        let (policy, flag) = (shared(policy), Arc::default());
-        settings.cancel = Some(Arc::clone(&flag));
+        let ((settings, monitor), policy) = (arguments::settings(keywords)?, shared(policy));
         let inner = job::run(keywords.py(), small, move || set_up(&settings, policy))?;
         let inner = Arc::new(Mutex::new(inner.map_err(invalid)?));
-        Ok(Self { inner, flag, change: Mutex::default(), brief: small.into(), recording })
+        Ok(Self { inner, change: Mutex::default(), brief: small.into(), monitor })
     }
 
     /// The solver, if the next call is expected to be brief and need not wait.
@@ -56,16 +52,19 @@ impl Solver {
         self.brief.load(SeqCst).then(|| self.inner.try_lock().ok())?
     }
 
-    fn on_worker<T: Send + 'static>(
+    /// A job for a worker, which waits for the solver.
+    fn queued<T, F: FnOnce(&mut conic_bind::Solver) -> T>(
         &self,
-        py: Python,
-        job: impl FnOnce(&mut conic_bind::Solver) -> T + Send + 'static,
-    ) -> PyResult<T> {
+        job: F,
+    ) -> PyResult<impl FnOnce() -> PyResult<T> + use<T, F>> {
+        if self.monitor.is_solving_here() {
+            return Err(PyRuntimeError::new_err("this solver is in the middle of a solve"));
+        }
         let inner = self.inner.clone();
-        job::run(py, false, move || match inner.lock() {
+        Ok(move || match inner.lock() {
             Ok(mut solver) => Ok(job(&mut solver)),
             Err(_) => Err(PyRuntimeError::new_err("this solver has failed: make a new one")),
-        })?
+        })
     }
 
     fn call<T: Send + 'static>(
@@ -76,7 +75,7 @@ impl Solver {
         if let Some(solver) = self.at_hand().as_deref_mut() {
             return job::run_here(py, || job(solver));
         }
-        self.on_worker(py, job)
+        job::run(py, false, self.queued(job)?)?
     }
 
     fn buffers(&self) -> MutexGuard<'_, Option<Box<Change>>> {
@@ -86,22 +85,25 @@ impl Solver {
     fn finish<'py>(&self, py: Python<'py>, answer: Answer) -> PyResult<Bound<'py, PyAny>> {
         let seconds = answer.solution.setup_seconds + answer.solution.solve_seconds;
         self.brief.store(seconds < BRIEF_STEP, SeqCst);
-        self.recording.warn_of_failure(py)?;
+        self.monitor.finish(py, answer.solution)?;
         to_python(py, answer)
     }
 
     fn solve_on_worker<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
         let cancel = Cancel::default();
-        let (flag, left) = (self.flag.clone(), cancel.flag());
-        let outcome = self.on_worker(py, move |solver| {
+        let (flag, left) = (self.monitor.cancel.clone(), cancel.flag());
+        let solve = self.queued(move |solver| {
             // The flag may be that of an earlier solve, or this caller may have left already.
             flag.store(false, SeqCst);
             flag.fetch_or(left.load(SeqCst), SeqCst);
             let Answer { solution, multipliers } = solver.solve();
             (solution.clone(), multipliers.map(|pair| pair.map(<[f64]>::to_vec)))
-        });
+        })?;
+        let outcome = self.monitor.run_on_worker(py, solve);
         drop(cancel);
-        let (solution, multipliers) = outcome.inspect_err(|_| self.flag.store(true, SeqCst))?;
+        // A worker that started just now may have cleared the flag again.
+        let (solution, multipliers) =
+            outcome.inspect_err(|_| self.monitor.cancel.store(true, SeqCst))??;
         let multipliers = multipliers.as_ref().map(|[y, w]| [&y[..], &w[..]]);
         self.finish(py, Answer { solution: &solution, multipliers })
     }
@@ -112,8 +114,8 @@ impl Solver {
     #[new]
     fn new(problem: &Problem, policy: Option<&Policy>, keywords: &Bound<PyDict>) -> PyResult<Self> {
         let problem = problem.0.clone();
-        Self::build(policy, keywords, is_small(&problem.p, &problem.a), |settings, policy| {
-            conic_bind::Solver::conic(problem, settings, policy)
+        Self::build(policy, keywords, is_small(&problem.p, &problem.a), move |settings, policy| {
+            conic_bind::Solver::conic(&problem, settings, policy)
         })
     }
 
@@ -132,24 +134,25 @@ impl Solver {
     }
 
     fn problem(&self, py: Python) -> PyResult<Problem> {
-        self.call(py, |solver| Problem(Arc::new(solver.problem().clone())))
+        let problem = self.call(py, |solver| solver.conic_form().cloned())?;
+        Ok(Problem(Arc::new(problem.ok_or_else(|| invalid("this is no two-sided QP"))?)))
+    }
+
+    fn set_verbose(&self, verbose: bool) {
+        self.monitor.set_verbose(verbose);
     }
 
     fn solve<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        if let Some(solver) = self.at_hand().as_deref_mut() {
-            self.flag.store(false, SeqCst);
-            let answer = interrupt::run_watched(py, &self.flag, || solver.solve())?;
-            // After a signal whose handler raised nothing, the worker goes on with the solve.
-            if let Some(answer) = answer.filter(|own| own.solution.status != Status::Cancelled) {
-                return self.finish(py, answer);
-            }
+        if let Some(solver) = self.at_hand().filter(|_| self.monitor.can_run_here()).as_deref_mut()
+        {
+            return self.finish(py, self.monitor.run_here(py, || solver.solve())?);
         }
         self.solve_on_worker(py)
     }
 
     fn replace(&self, py: Python, problem: &Problem) -> PyResult<()> {
         let problem = problem.0.clone();
-        self.call(py, |solver| solver.replace(problem))?.map_err(invalid)
+        self.call(py, move |solver| solver.replace(&problem))?.map_err(invalid)
     }
 
     #[pyo3(signature = (*parts))]
@@ -158,8 +161,8 @@ impl Solver {
         stage(&mut change, parts)?;
         // Giving up the GIL would take longer than an update of vectors does.
         let (outcome, change) = match self.at_hand().filter(|_| !change.has_matrix()) {
-            Some(mut solver) => (solver.update(&mut change), change),
-            None => self.call(parts.py(), |solver| (solver.update(&mut change), change))?,
+            Some(mut solver) => (solver.update(&change), change),
+            None => self.call(parts.py(), |solver| (solver.update(&change), change))?,
         };
         *self.buffers() = Some(change);
         outcome.map_err(invalid)

@@ -223,3 +223,10 @@ def test_a_refusal_is_a_solver_error_and_a_value_error():
     problem = cp.Problem(cp.Minimize(cp.norm(x - 1)))
     problem.solve(solver_path=[("UNFOLD", {"eps": -1}), cp.CLARABEL])
     assert problem.solver_stats.solver_name == cp.CLARABEL
+
+
+def test_verbose_prints_the_log_and_keeps_the_setup(market, setups, capsys):
+    for verbose in (False, True, False):
+        market[0].solve(solver=Unfold(), verbose=verbose, warm_start=False)
+        assert ("violation" in capsys.readouterr().out) == verbose
+    assert len(setups) == 1

@@ -11,7 +11,7 @@ import pytest
 import conic_unfold as cu
 from check import error
 
-ENDLESS = {"eps": 1e-300, "max_iter": 10**15, "time_limit": 60}
+ENDLESS = {"eps": 1e-300, "max_iter": 10**15, "time_limit": 60, "method": "admm"}
 PROBLEMS = cu.generate("maxcut", 3, size=30)
 
 
@@ -32,6 +32,7 @@ def interrupt(call):
     "call",
     [
         lambda: cu.solve(PROBLEMS[0], **ENDLESS),
+        lambda: cu.solve(cu.generate("maxcut", 1, size=70)[0], **ENDLESS),
         lambda: cu.solve_batch(PROBLEMS, **ENDLESS),
         lambda: cu.train(PROBLEMS, effort=1e3, progress=False),
         lambda: cu.generate("unicycle", 10**4),
@@ -73,6 +74,19 @@ def test_a_solve_ends_only_when_a_handler_raises(solve):
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, handler)
     assert alarms == ["solved"] * 2
+
+
+def test_a_handler_cannot_use_the_solver_that_it_interrupts():
+    solver = cu.Solver(PROBLEMS[0], **ENDLESS)
+    timer = threading.Timer(0.2, signal.raise_signal, [signal.SIGINT])
+    handler = signal.signal(signal.SIGINT, lambda *_: solver.cold_start())
+    try:
+        with pytest.raises(RuntimeError, match="in the middle of a solve"):
+            timer.start()
+            solver.solve()
+    finally:
+        timer.cancel()
+        signal.signal(signal.SIGINT, handler)
 
 
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="needs Linux")

@@ -52,10 +52,6 @@ pub struct Update<'a> {
 }
 
 impl Update<'_> {
-    pub(crate) fn has_matrix(&self) -> bool {
-        self.p.is_some() || self.a.is_some()
-    }
-
     pub(crate) fn has_limits(&self) -> bool {
         self.l.or(self.u).or(self.lb).or(self.ub).is_some()
     }

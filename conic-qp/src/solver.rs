@@ -134,18 +134,9 @@ impl Solver {
         if let Some(widened) = self.draft.widened()? {
             return self.set_up_again(widened);
         }
-        let conic = &self.draft.conic;
-        if update.has_matrix() {
-            return Ok(self.inner.update(conic)?);
-        }
-        // Only `q` can still be refused, so it goes first.
-        if update.q.is_some() {
-            self.inner.update_q(&conic.q)?;
-        }
-        if update.has_limits() {
-            self.inner.update_b(&conic.b)?;
-        }
-        Ok(())
+        let conic_core::Problem { p, a, b, .. } = &self.draft.conic;
+        let (a, b) = (update.a.and(Some(a)), update.has_limits().then_some(&b[..]));
+        Ok(self.inner.update_parts(update.p.and(Some(p)), update.q, a, b)?)
     }
 
     fn set_up_again(&mut self, data: Data) -> Result<(), Error> {

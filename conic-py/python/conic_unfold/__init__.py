@@ -9,7 +9,7 @@ from ._policy import Policy, train
 from ._problem import Cone, Model, Problem, generate, read
 from ._psd import project_psd, project_psd_with_backward
 from ._qp import QPSolver, solve_qp
-from ._solution import QPSolution, Residuals, Solution
+from ._solution import QPSolution, Report, Residuals, Solution
 from ._solver import Solver, solve, solve_batch
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "Problem",
     "QPSolution",
     "QPSolver",
+    "Report",
     "Residuals",
     "Solution",
     "Solver",

@@ -39,6 +39,11 @@ class QPSolver(SetUp):
         parts = (P, A, *required(q=q), None, l, u, lb, ub)
         self._handle = _native.Solver.two_sided(parts, native_policy(policy), settings)
 
+    @property
+    def problem(self) -> Problem:
+        """The data as it now stands, in the conic form that is solved, recorded and trained on."""
+        return Problem._wrap(self._handle.problem())
+
     def solve(self) -> QPSolution:
         """Solves the problem as it now stands."""
         return self._handle.solve()  # type: ignore[return-value]

@@ -1,5 +1,6 @@
 """The outcome of a solve."""
 
+import math
 from dataclasses import dataclass, field
 
 from ._arrays import Array
@@ -15,6 +16,33 @@ class Residuals:
     """Of `Px + q + Aᵀz`."""
     gap: float
     """Of `xᵀPx + qᵀx + bᵀz`."""
+    violation: float = math.nan
+    """The worst breach of a constraint by `x`, relative to that constraint's own terms."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """What a solve did."""
+
+    method: str = "auto"
+    """The one that ran last: `admm`, `interior_point` or `active_set`."""
+    admm_steps: int = 0
+    interior_point_steps: int = 0
+    active_set_steps: int = 0
+    handovers: tuple[str, ...] = ()
+    """Why each stretch of steps gave way to another."""
+    start: str = "cold"
+    """Or `given`, `last_answer`, `unfinished`, `predicted` or `shifted`."""
+    policy: str = "none"
+    """Or `acted` or `idle`, or why it was overruled: `stalled` or `diverged`."""
+    linear_solver: str = ""
+    """That of the last method."""
+    factorizations: int = 0
+    """The factorizations since the last solve."""
+    replaced_pivots: int = 0
+    """Those in which a pivot had to be replaced."""
+    unconverged_solves: int = 0
+    """The solves by CG that ended short of their tolerance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +61,15 @@ class Solution:
     objective: float
     """`½ xᵀPx + qᵀx`. It is `inf` for an infeasible problem and `-inf` for an unbounded one."""
     iterations: int
-    """The ADMM steps taken."""
+    """The steps taken, by all methods."""
     setup_seconds: float
     """The time spent on setup and updates since the last solve."""
     solve_seconds: float
     """The time of this solve, with its factorizations."""
     residuals: Residuals
     """The residuals of `x`, `s` and `z`."""
+    report: Report = field(default=Report(), repr=False)
+    """What the solve did."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -25,6 +25,12 @@ class Settings(TypedDict, total=False):
     anderson: bool
     chordal: bool
     threads: int
+    method: Literal["auto", "admm", "interior_point", "active_set"]
+    rho: float | None
+    alpha: float | None
+    polish: bool
+    memory_limit: int
+    verbose: bool
     record: Path | None
     record_limit: int
 
@@ -41,6 +47,11 @@ def solve(problem: Problem, policy: Policy | None = None, **settings: Unpack[Set
         cg_tolerance: By how much CG reduces its residual in each step. Default 1e-3.
         scaling, adaptive_rho, anderson, chordal: False turns that part of the solver off.
         threads: The most threads, for a batch or for PSD blocks. Default 0: every core.
+        method: "auto" (the default), or "admm", "interior_point" or "active_set" to force one.
+        rho, alpha: ADMM's first penalty and its relaxation. Default None: the solver's choice.
+        polish: True makes ADMM's answer to an LP or a QP exact where it can. Default False.
+        memory_limit: The most bytes for the data, and for each factor. Default 16 GiB.
+        verbose: True prints the iteration log. A batch prints only each solve's last line.
         record: A folder to save each problem in, for training. A failure to write is a warning.
         record_limit: Recording ends when the folder holds this many problems. Default 1000.
     """
@@ -61,11 +72,6 @@ class SetUp:
 
     __slots__ = ("_handle",)
     _handle: _native.Solver
-
-    @property
-    def problem(self) -> Problem:
-        """The data as it now stands, in the conic form that is solved, recorded and trained on."""
-        return Problem._wrap(self._handle.problem())
 
     def cold_start(self) -> None:
         """Starts the next solve as the first one did."""

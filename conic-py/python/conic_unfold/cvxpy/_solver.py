@@ -127,10 +127,8 @@ class Unfold(Base):
             raise Refusal(str(error)) from None
         if not warm_start:
             solver.cold_start()
-        solution = solver.solve()
-        if verbose:
-            print(solution)
-        return solution
+        solver._handle.set_verbose(bool(verbose or settings.get("verbose")))
+        return solver.solve()
 
     def invert(self, solution: Solution, inverse_data: Any) -> Any:
         """States the solution in terms of CVXPY's variables and constraints."""
