@@ -31,7 +31,8 @@ fn explain(error: Error, checkpoint: Option<&Path>) -> PyErr {
 /// Returns the policy, the report of its final test, and why examples were left out.
 #[pyfunction]
 pub(crate) fn train(
-    problems: Vec<PyRef<Problem>>,
+    runs: Vec<Vec<PyRef<Problem>>>,
+    in_runs: bool,
     options: &Bound<PyDict>,
     progress: &Bound<PyAny>,
     checkpoint: Option<PathBuf>,
@@ -45,9 +46,15 @@ pub(crate) fn train(
     }
     options.cancel = Some(cancel.flag());
 
-    let (problems, (sender, lines)) = (share(&problems), channel());
+    let runs: Vec<_> = runs.iter().map(|run| share(run)).collect();
+    let (sender, lines) = channel();
     let mut running = Running::start(py, move || {
-        conic_train::train(&problems(), &options, |line| drop(sender.send(line.to_owned())))
+        let runs = runs.into_iter().map(|copy| copy());
+        let progress = |line: &str| drop(sender.send(line.to_owned()));
+        match in_runs {
+            true => conic_train::train_runs(&runs.collect::<Vec<_>>(), &options, progress),
+            false => conic_train::train(&runs.flatten().collect::<Vec<_>>(), &options, progress),
+        }
     })?;
     let show = || lines.try_iter().try_for_each(|line| progress.call1((line,)).map(drop));
     let outcome = running.wait(py, show);

@@ -230,3 +230,18 @@ def test_verbose_prints_the_log_and_keeps_the_setup(market, setups, capsys):
         market[0].solve(solver=Unfold(), verbose=verbose, warm_start=False)
         assert ("violation" in capsys.readouterr().out) == verbose
     assert len(setups) == 1
+
+
+def test_training_on_logged_runs():
+    x, target = cp.Variable(3, nonneg=True), cp.Parameter(3, name="target")
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - target)), [cp.sum(x) == 1])
+    walks = np.random.default_rng(0).normal(0, 0.2, (5, 4, 3)).cumsum(axis=1)
+    options = {"effort": 0.01, "progress": False}
+    policy = train(problem, [[{"target": value} for value in walk] for walk in walks], **options)
+
+    def compiled(value):
+        target.value = value
+        return to_problem(problem)
+
+    assert policy == cu.train([map(compiled, walk) for walk in walks], eps=1e-6, **options)
+    assert_agrees(problem, Unfold(policy))

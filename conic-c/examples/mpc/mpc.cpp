@@ -1,7 +1,7 @@
 // Model predictive control of a chain of masses that random forces keep shaking.
 //
 //     mpc --seed 1 --record problems
-//     unfold train --data problems --out policy.json
+//     unfold train --data problems --runs --out policy.json
 //     mpc --policy policy.json
 #include <algorithm>
 #include <chrono>

@@ -64,7 +64,8 @@ def solve_batch(
     problems: Sequence[Problem], policy: Policy | None, settings: _Keywords
 ) -> list[Solution]: ...
 def train(
-    problems: Sequence[Problem],
+    runs: Sequence[Sequence[Problem]],
+    in_runs: bool,
     options: _Keywords,
     progress: Callable[[str], object],
     checkpoint: _Path | None,

@@ -90,8 +90,25 @@ def _to_stderr(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
-def train(problems: Iterable[Problem], **options: Unpack[Options]) -> Policy:
+def _runs(problems: Any) -> tuple[list[list[Problem]], bool]:
+    """The problems as runs, and whether they were given so."""
+    entries = list(problems) if isinstance(problems, Iterable) else problems
+    if isinstance(entries, list) and entries and all(map(_is_run, entries)):
+        return [expect_all("a run", run, Problem) for run in entries], True
+    return [expect_all("problems", entries, Problem)], False
+
+
+def _is_run(entry: object) -> bool:
+    return isinstance(entry, Iterable) and not isinstance(entry, str)
+
+
+def train(
+    problems: Iterable[Problem] | Iterable[Iterable[Problem]], **options: Unpack[Options]
+) -> Policy:
     """Trains a policy on examples. About a hundred are enough, and some are kept for testing.
+
+    For a solver that is updated in a loop, pass a list of runs, each a list of problems in the
+    order of time. The policy then learns from warm starts too.
 
     Examples that cannot be solved are left out with a warning. If learning gains nothing, the
     policy is the plain solver. The same examples and options give the same policy.
@@ -115,13 +132,14 @@ def train(problems: Iterable[Problem], **options: Unpack[Options]) -> Policy:
         raise TypeError(f"progress is {progress!r}, but must be True, False or a function")
     if checkpoint is not None and not os.access(os.path.dirname(checkpoint) or ".", os.W_OK):
         raise ValueError(f"{os.fspath(checkpoint)}: cannot write in the checkpoint's folder")
-    examples = [problem._handle for problem in expect_all("problems", problems, Problem)]
+    runs, in_runs = _runs(problems)
+    examples = [[problem._handle for problem in run] for run in runs]
     started = time.monotonic()
 
     def show(line: str) -> None:
         progress(f"{time.monotonic() - started:6.1f} s  {line}")
 
-    policy, report, skipped = _native.train(examples, options, show, checkpoint)
+    policy, report, skipped = _native.train(examples, in_runs, options, show, checkpoint)
     progress(report.rstrip())
     if skipped:
         causes = "; ".join(skipped[:3]) + ("; ..." if len(skipped) > 3 else "")

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Callable, Iterable, Mapping
+from itertools import chain, islice
 from typing import Any, TypeAlias, Unpack
 
 import numpy as np
@@ -33,8 +34,12 @@ def _assign(problem: Parametrized, values: object) -> None:
             raise ValueError(f"sample gives a bad value for {key}: {error}") from None
 
 
+def _is_list(log: object) -> bool:
+    return isinstance(log, Iterable) and not isinstance(log, Mapping | str)
+
+
 def _listed(log: Any) -> list[Any]:
-    if isinstance(log, Mapping | str) or not isinstance(log, Iterable):
+    if not _is_list(log):
         raise TypeError(f"sample must be a function or a list of dicts, not {type(log).__name__}")
     return list(log)
 
@@ -88,7 +93,7 @@ def _draw(problem: Parametrized, values: Iterable[Values | None], gp: bool) -> l
 
 def train(
     problem: Parametrized,
-    sample: Sampler | Iterable[Values],
+    sample: Sampler | Iterable[Values] | Iterable[Iterable[Values]],
     *,
     count: int = 140,
     gp: bool = False,
@@ -98,7 +103,8 @@ def train(
 
     `sample(rng)` gets a NumPy generator, and returns a dict from parameters, or their names, to
     values. It may instead set the values itself. It is called `count` times. In its place,
-    `sample` may be a list of such dicts, as logged. The old values are restored afterwards.
+    `sample` may be a list of such dicts, as logged, or a list of runs of them in the order of
+    time. The old values are restored afterwards.
 
     `gp` is as in `cvxpy.Problem.solve`. The options are those of `conic_unfold.train`, except that
     `eps` defaults to 1e-6, as for `Unfold`. `seed` also seeds the generator.
@@ -112,4 +118,9 @@ def train(
     if callable(sample):
         rng = np.random.default_rng(options.get("seed", 0))
         return _policy.train(_draw(problem, (sample(rng) for _ in range(count)), gp), **options)
-    return _policy.train(_draw(problem, map(_logged, _listed(sample)), gp), **options)
+    log = _listed(sample)
+    if log and all(map(_is_list, log)):
+        runs = [list(map(_logged, run)) for run in log]
+        drawn = iter(_draw(problem, chain.from_iterable(runs), gp))
+        return _policy.train([list(islice(drawn, len(run))) for run in runs], **options)
+    return _policy.train(_draw(problem, map(_logged, log), gp), **options)
