@@ -5,8 +5,8 @@ use std::time::Instant;
 use crate::check::Measure;
 use crate::{Handover, Method, Progress, Report, Settings};
 
-/// ADMM gets a line after this many steps, or after a tenth of its steps so far.
-const INTERVAL: usize = 25;
+/// ADMM gets a line after a tenth of its steps so far, within this range.
+const INTERVAL: (usize, usize) = (25, 250);
 
 #[derive(Default)]
 pub(crate) struct Log {
@@ -29,7 +29,7 @@ impl Log {
             (report.steps(), report.method == Method::Admm && !ends && self.handover.is_none());
         if self
             .last
-            .is_none_or(|last| step >= last + if sparse { INTERVAL.max(last / 10) } else { 1 })
+            .is_none_or(|last| step >= last + if sparse { (last / 10).clamp(INTERVAL.0, INTERVAL.1) } else { 1 })
         {
             self.last = Some(step);
             observer.observe(&Progress {

@@ -64,6 +64,12 @@ impl Analysis {
             let (entries, multiplications) = (f64::INFINITY, f64::INFINITY);
             return Self { upper, permutation: None, tree: None, entries, multiplications };
         };
+        // A node with one neighbour makes no fill, but AMD cannot see that beside the dense rows
+        // that it sets aside. A slack must go before its long row, or it becomes as long.
+        let mut degrees = vec![0u32; n];
+        upper.for_each(|_, i, j| [i, j].into_iter().for_each(|k| degrees[k] += u32::from(i != j)));
+        order.sort_by_key(|&k| degrees[k as usize] > 1);
+        order.iter().enumerate().for_each(|(place, &k)| places[k as usize] = place as u32);
         let (upper, moves) = permuted(&upper, &places);
         let tree =
             if count.n_div < Cost::MAX_ENTRIES { Tree::new(&upper, usize::MAX) } else { None };
@@ -76,6 +82,7 @@ impl Analysis {
 
     fn is_supernodal(&self) -> bool {
         self.multiplications > DENSE_ENOUGH * self.entries + 5e3
+            && self.multiplications > conic_kernels::knob!("SN", 100.0) * self.upper.columns() as f64
     }
 
     /// Changes to an order with the same fill, in which like columns stand side by side.

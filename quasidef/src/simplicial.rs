@@ -6,12 +6,14 @@ use conic_kernels::vector::vectorized;
 pub(crate) const ROOT: u32 = u32::MAX;
 
 /// What stands in for a pivot that rounding has left at `least` or below, on the side of `sign`.
-/// A large value leaves its unknown nearly still, where a tiny one would blow it up.
+///
+/// With a positive `least`, the matrix is expected to be singular to rounding, and the unknown is
+/// frozen as in interior-point codes. Anything smaller would blow up the pivots after it.
 #[inline(always)]
 pub(crate) fn replacement(pivot: f64, diagonal: f64, sign: i8, least: f64) -> Option<f64> {
-    let sign = f64::from(sign);
-    (pivot * sign <= least || pivot.is_nan())
-        .then(|| sign * pivot.abs().max(1e-8 * diagonal.abs()).max(1e4 * least))
+    let (sign, size) = (f64::from(sign), diagonal.abs());
+    let (noise, factor) = if least > 0.0 { (least.max(f64::EPSILON * size), 1e8) } else { (0.0, 1e-8) };
+    (pivot * sign <= noise || pivot.is_nan()).then(|| sign * pivot.abs().max(factor * size.max(1e8 * least)))
 }
 
 /// The elimination tree, and the length of each column of `L`.

@@ -212,9 +212,7 @@ pub(crate) struct Measure {
     pub(crate) objective: f64,
     /// The estimates of the objective's error, with their signs.
     pub(super) estimates: [f64; 4],
-    /// The worst breach as a multiple of its tolerance.
-    pub(super) breach: f64,
-    pub(super) violation: f64,
+    violation: f64,
     /// The primal errors, the dual errors and the gap as multiples of their tolerances.
     pub(crate) excesses: [f64; 3],
 }
@@ -285,25 +283,22 @@ impl Measure {
             #[inline(always)]
             || {
                 let mut measure = Self::without_breach::<Peak>(seen);
-                let mut breach = |tolerance, wanted: fn(ConeKind) -> bool| {
-                    seen.breach::<Peak>(tolerance, wanted, scratch, |block, v| {
-                        gauge.outside(block, v)
-                    })
-                    .get()
+                // In these units the breach is the violation itself when both tolerances are equal.
+                let unit = Tolerance { absolute: 1.0, relative: tolerance.relative / tolerance.absolute, ..tolerance };
+                let mut breach = |unit, wanted: fn(ConeKind) -> bool| {
+                    seen.breach::<Peak>(unit, wanted, scratch, |block, v| gauge.outside(block, v)).get()
                 };
                 if whole || tolerance.test == Test::Full {
-                    measure.breach = breach(tolerance, is_cheap);
+                    measure.violation = breach(unit, is_cheap);
                 }
                 measure.weigh(tolerance);
                 if whole || (tolerance.test == Test::Full && measure.excess() <= 1.0) {
-                    measure.breach =
-                        peak([measure.breach, breach(tolerance, |kind| !is_cheap(kind))]);
+                    measure.violation = peak([measure.violation, breach(unit, |kind| !is_cheap(kind))]);
                     measure.weigh(tolerance);
                 }
-                measure.violation = match whole && tolerance.absolute != tolerance.relative {
-                    true => breach(Tolerance::both(1.0), |_| true),
-                    false => measure.breach * tolerance.absolute,
-                };
+                if whole && unit.relative != 1.0 {
+                    measure.violation = breach(Tolerance::both(1.0), |_| true);
+                }
                 measure
             },
         )
@@ -328,7 +323,7 @@ impl Measure {
             let [primal, dual, gap, tight, slackness, rows, columns] =
                 self.terms().map(|term| term.excess(tolerance));
             [
-                peak([primal, self.breach, slackness, rows]),
+                peak([primal, self.violation / tolerance.absolute, slackness, rows]),
                 peak([dual, columns]),
                 peak([gap, tight]),
             ]

@@ -28,6 +28,12 @@ pub(super) struct Judge {
     bounds: Vec<([u32; 3], bool)>,
 }
 
+/// Whether variable `j` is held to the bound whose entry is at position `k` of `A`.
+fn is_amplified(data: &Data, j: u32, k: u32) -> bool {
+    let entry = data.a.values[k as usize].abs();
+    entry != 0.0 && norm_inf(data.a.column(j as usize).1) >= AMPLIFIED * entry
+}
+
 impl Judge {
     pub(super) fn new(data: &Data) -> Self {
         let (n, m) = (data.q.len(), data.b.len());
@@ -67,8 +73,8 @@ impl Judge {
     fn hold_to_bounds(&self, data: &Data, x: &mut [f64]) {
         for &([i, j, k], equal) in &self.bounds {
             let (b, x, entry) = (data.b[i as usize], &mut x[j as usize], data.a.values[k as usize]);
-            let broken = entry != 0.0 && (equal || entry * *x > b);
-            if broken && norm_inf(data.a.column(j as usize).1) >= AMPLIFIED * entry.abs() {
+            let broken = equal || entry * *x > b;
+            if broken && is_amplified(data, j, k) {
                 *x = b / entry;
             }
         }
@@ -117,7 +123,10 @@ impl Judge {
                 .map(|(a, b)| a * b)
         };
         let (gain, size) = (-terms().sum::<f64>(), terms().map(f64::abs).sum::<f64>());
-        let length: f64 = x.iter().chain(&*z).map(|value| value.abs()).sum();
+        // A bound that is held exactly has no tolerance to hide a violation in.
+        let held = self.bounds.iter().filter(|([_, j, k], _)| is_amplified(data, *j, *k));
+        let held: f64 = held.map(|([i, ..], _)| z[*i as usize].abs()).sum();
+        let length = x.iter().chain(&*z).map(|value| value.abs()).sum::<f64>() - held;
         if !(gain.is_finite()
             && gain > SIGNIFICANT * size
             && gain > (NEGLIGIBLE * tolerance.absolute).max(f64::EPSILON) * length)

@@ -19,6 +19,11 @@ use crate::{Cost, Error, Tally};
 /// In exact arithmetic no pivot is below the regularization. One below this part of it is noise.
 const LEAST_PIVOT: f64 = 1e-3;
 
+/// The share of the dual regularization that a row with one entry gets.
+const BOUND_SHARE: f64 = 1e-6;
+/// Each variable's diagonal entry grows by this share, which is above its rounding error.
+const MARGIN: f64 = 1e-15;
+
 /// The matrix `[P + σI, Aᵀ; A, −H]`, ready for solves.
 pub struct Saddle {
     structure: Structure,
@@ -203,6 +208,7 @@ impl Saddle {
                 self.fold(dual);
             },
         );
+        self.structure.diagonal.iter().for_each(|&place| self.values[place as usize] *= 1.0 + MARGIN);
         self.fill_kept_rows(dual);
         let exact = self.factor.refactor(&self.values, LEAST_PIVOT * primal.min(dual)).is_none();
         self.tally.factored(self.cost, exact)
@@ -237,6 +243,12 @@ impl Saddle {
                 schur.add(&mut self.values, pairs);
                 continue;
             }
+            // A bound adds to one entry, where nothing can cancel. A dense block is not singular.
+            let dual = match (clique.rows.len(), clique.variables.len()) {
+                (1, 1) => BOUND_SHARE * dual,
+                (1, _) => dual,
+                _ => 0.0,
+            };
             for i in clique.rows.clone() {
                 let (row, mut pairs) = (self.transpose.column(i).1, pairs.iter());
                 self.inverse[i] = (self.diagonal[i] + dual).recip();

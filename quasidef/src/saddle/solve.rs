@@ -1,35 +1,27 @@
 //! Solves with a factorized saddle-point system, and refines.
 
 use conic_kernels::sparse::Sparse;
-use conic_kernels::vector::{add_scaled, dot, norm_inf, peak, vectorized};
+use conic_kernels::vector::{add_scaled, dot, norm_inf, vectorized};
 
 use super::{Saddle, Shape};
 
-const MAX_REFINEMENTS: usize = 8;
-/// Refinement goes on while each round leaves at most this part of the error.
-const LEAST_PROGRESS: f64 = 0.6;
-
-type Halves = [Vec<f64>; 2];
+const MAX_REFINEMENTS: usize = 6;
+/// A round is worth taking if it leaves at most this share of the squared residual.
+const LEAST_PROGRESS: f64 = 0.9;
+/// A correction that changes the residual by less than this share lies in the null space.
+const NULL: f64 = 1e-9;
 
 #[derive(Default)]
 pub(super) struct Buffers {
     unknowns: Vec<f64>,
     rows: Vec<f64>,
-    given: Halves,
-    residual: Halves,
-    last: Halves,
+    /// Both halves, end to end: the residual, and each correction with its product.
+    krylov: Vec<f64>,
 }
 
 impl Buffers {
     pub(super) fn new(n: usize, m: usize, size: usize) -> Self {
-        let halves = || [vec![0.0; n], vec![0.0; m]];
-        Self {
-            unknowns: vec![0.0; size],
-            rows: vec![0.0; m],
-            given: halves(),
-            residual: halves(),
-            last: halves(),
-        }
+        Self { unknowns: vec![0.0; size], rows: vec![0.0; m], krylov: vec![0.0; (n + m) * (1 + 2 * MAX_REFINEMENTS)] }
     }
 }
 
@@ -43,41 +35,55 @@ impl Saddle {
 
     /// Does the same without the regularization, by refining until the residual of each half is
     /// within its `tolerance`, or stops falling. Returns the larger residual over its tolerance.
-    pub fn solve_refined(
-        &mut self,
-        p: &Sparse,
-        x: &mut [f64],
-        z: &mut [f64],
-        tolerance: [f64; 2],
-    ) -> f64 {
+    ///
+    /// The corrections are combined by generalized conjugate residuals. Plain refinement crawls
+    /// along each direction in which the regularization outweighs the matrix.
+    pub fn solve_refined(&mut self, p: &Sparse, x: &mut [f64], z: &mut [f64], tolerance: [f64; 2]) -> f64 {
+        let (n, size, mut krylov) = (x.len(), x.len() + z.len(), std::mem::take(&mut self.buffers.krylov));
+        let (residual, pairs) = krylov.split_at_mut(size);
+        let weigh = |both: &mut [f64], factors: [f64; 2]| {
+            let (first, second) = both.split_at_mut(n);
+            first.iter_mut().for_each(|value| *value *= factors[0]);
+            second.iter_mut().for_each(|value| *value *= factors[1]);
+        };
         self.turn(z, false);
-        let Buffers { given, residual, last, .. } = &mut self.buffers;
-        let [mut given, mut residual, mut last] = [given, residual, last].map(std::mem::take);
-        given[0].copy_from_slice(x);
-        given[1].copy_from_slice(z);
+        residual[..n].copy_from_slice(x);
+        residual[n..].copy_from_slice(z);
         self.solve_turned(x, z);
-        let mut error = f64::INFINITY;
-        for round in 0..=MAX_REFINEMENTS {
-            self.residual(p, &mut residual, &given, x, z);
-            let before = error;
-            error = peak([0, 1].map(|half| norm_inf(&residual[half]) / tolerance[half]));
-            if round > 0 && (error > before || error.is_nan()) {
-                x.copy_from_slice(&last[0]);
-                z.copy_from_slice(&last[1]);
-                error = before;
-                break;
-            }
-            if error <= 1.0 || error > LEAST_PROGRESS * before || round == MAX_REFINEMENTS {
-                break;
-            }
-            last[0].copy_from_slice(x);
-            last[1].copy_from_slice(z);
-            let [dx, dz] = &mut residual;
-            self.solve_turned(dx, dz);
-            add_scaled(x, 1.0, dx);
-            add_scaled(z, 1.0, dz);
+        self.multiply(p, &mut pairs[..size], x, z);
+        add_scaled(residual, -1.0, &pairs[..size]);
+        for block in self.blocks.iter().filter(|block| block.shape == Shape::Congruence) {
+            residual[n..][block.rows.clone()].fill(0.0);
         }
-        (self.buffers.given, self.buffers.residual, self.buffers.last) = (given, residual, last);
+        weigh(residual, tolerance.map(f64::recip));
+        let mut error = norm_inf(residual);
+        for round in 0..MAX_REFINEMENTS {
+            if error <= 1.0 || error.is_nan() {
+                break;
+            }
+            let (earlier, own) = pairs.split_at_mut(2 * size * round);
+            let (step, product) = own[..2 * size].split_at_mut(size);
+            step.copy_from_slice(residual);
+            weigh(step, tolerance);
+            let (dx, dz) = step.split_at_mut(n);
+            self.solve_turned(dx, dz);
+            self.multiply(p, product, dx, dz);
+            weigh(product, tolerance.map(f64::recip));
+            for (old_step, old_product) in earlier.chunks_exact(2 * size).map(|pair| pair.split_at(size)) {
+                let along = dot(product, old_product) / dot(old_product, old_product);
+                add_scaled(product, -along, old_product);
+                add_scaled(step, -along, old_step);
+            }
+            let [square, along, left] = [dot(product, product), dot(product, residual), dot(residual, residual)];
+            if !(square > NULL * NULL * left && along * along >= (1.0 - LEAST_PROGRESS) * square * left) {
+                break;
+            }
+            add_scaled(x, along / square, &step[..n]);
+            add_scaled(z, along / square, &step[n..]);
+            add_scaled(residual, -along / square, product);
+            error = norm_inf(residual);
+        }
+        self.buffers.krylov = krylov;
         self.turn(z, true);
         error
     }
@@ -157,29 +163,16 @@ impl Saddle {
         );
     }
 
-    /// A congruence block gets its `z` from `x` without regularization, so it leaves no residual.
-    fn residual(
-        &mut self,
-        p: &Sparse,
-        [first, second]: &mut Halves,
-        given: &Halves,
-        x: &[f64],
-        z: &[f64],
-    ) {
-        self.tally.work +=
-            1.2 * (p.values.len() + self.transpose.values.len() + x.len() + z.len()) as f64;
-        let atz = &mut self.buffers.unknowns[..x.len()];
+    /// The product with the matrix without regularization. A congruence block gets its `z` from `x`
+    /// exactly, so its rows are left at zero.
+    fn multiply(&mut self, p: &Sparse, out: &mut [f64], x: &[f64], z: &[f64]) {
+        self.tally.work += 1.2 * (p.values.len() + self.transpose.values.len() + 2 * out.len()) as f64;
+        let ((first, second), atz) = (out.split_at_mut(x.len()), &mut self.buffers.unknowns[..x.len()]);
         self.transpose.times(atz, z);
         p.symmetric_times(first, x);
-        first
-            .iter_mut()
-            .zip(given[0].iter().zip(atz))
-            .for_each(|(out, (f, atz))| *out = f - *out - *atz);
+        add_scaled(first, 1.0, atz);
         self.transpose.transpose_times(second, x);
-        for ((out, g), (h, z)) in second.iter_mut().zip(&given[1]).zip(self.diagonal.iter().zip(z))
-        {
-            *out = g - *out + h * z;
-        }
+        second.iter_mut().zip(self.diagonal.iter().zip(z)).for_each(|(out, (h, z))| *out -= h * z);
         for (block, span) in
             self.blocks.iter().zip(&self.spans).filter(|own| own.0.shape != Shape::Dense)
         {
@@ -189,8 +182,8 @@ impl Saddle {
                 continue;
             }
             let (u, v) = self.numbers[span.clone()].split_at(z.len());
-            add_scaled(out, dot(u, z), u);
-            add_scaled(out, -dot(v, z), v);
+            add_scaled(out, -dot(u, z), u);
+            add_scaled(out, dot(v, z), v);
         }
     }
 }

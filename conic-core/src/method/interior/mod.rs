@@ -23,8 +23,8 @@ use crate::{Error, Start};
 
 /// A step goes this part of the way to the boundary, as in Clarabel and ECOS.
 const STEP_FRACTION: f64 = 0.99;
-/// The first regularization, which is Clarabel's, and the range that it may move in.
-const REGULARIZATION: [f64; 3] = [1e-8, 1e-14, 1e-6];
+/// The first regularization, and the range that it may move in.
+const REGULARIZATION: [f64; 3] = [1e-9, 1e-14, 1e-6];
 /// It gives up when the residuals have not halved in this many steps, from a cold and a warm start.
 const PATIENCE: [usize; 2] = [12, 5];
 /// A warm start gets this many times the steps of a cold one.
@@ -119,8 +119,10 @@ impl InteriorPoint {
             self.system.load(&problem.a);
         }
         self.cones.interior.scale(Pair(&self.observed.point.s, &self.z)) && {
-            let regularization =
-                Regularization::new(self.regularization + problem.convexifier, self.regularization);
+            // Rounding limits only the product of the two. Each should be small beside its own half.
+            let sizes = [&self.observed.point.x, &self.z].map(|part| norm_inf(part).max(1.0));
+            let ratio = (sizes[0] / sizes[1]).clamp(1e-8, 1e8);
+            let regularization = Regularization::new(self.regularization / ratio + problem.convexifier, self.regularization * ratio);
             self.system.factor(&problem.p, &self.cones, regularization);
             true
         }
@@ -179,9 +181,9 @@ impl InteriorPoint {
         let d = if self.embedded { 1.0 - centring } else { 1.0 };
         self.direction(problem, d, self.kappa + kappa * tau - target, true);
         let length = (STEP_FRACTION * self.step_to_boundary()).min(1.0);
-        if std::env::var_os("IPM").is_some() {
+        if conic_kernels::knob!("IPM", 0.0) > 0.0 {
             eprintln!(
-                "aff {affine:.3} len {length:.3} mu {:.1e} kappa {:.1e} dtau {:.2} err {:.1e} reg {:.0e} piv {} rx {:.1e} rz {:.1e}",
+                "aff {affine:.3} len {length:.3} mu {:.1e} kappa {:.1e} dtau {:.1e} err {:.1e} reg {:.0e} piv {} rx {:.1e} rz {:.1e}",
                 self.mu,
                 self.kappa,
                 self.step.tau,
