@@ -27,10 +27,9 @@ impl Log {
         let Some(observer) = &settings.observer else { return };
         let (step, sparse) =
             (report.steps(), report.method == Method::Admm && !ends && self.handover.is_none());
-        if self
-            .last
-            .is_none_or(|last| step >= last + if sparse { (last / 10).clamp(INTERVAL.0, INTERVAL.1) } else { 1 })
-        {
+        if self.last.is_none_or(|last| {
+            step >= last + if sparse { (last / 10).clamp(INTERVAL.0, INTERVAL.1) } else { 1 }
+        }) {
             self.last = Some(step);
             observer.observe(&Progress {
                 step,

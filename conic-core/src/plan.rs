@@ -35,6 +35,8 @@ pub struct Plan {
     /// The `μ` at which a warm start meets the central path, as a part of its mean squared slack.
     /// With zero, the interior-point method starts cold.
     pub smoothing: f64,
+    /// Above one, that start trusts the last slacks more than the last multipliers.
+    pub smoothing_weight: f64,
 }
 
 impl Default for Plan {
@@ -52,6 +54,7 @@ impl Default for Plan {
             cold_method: Method::Auto,
             warm_method: Method::Auto,
             smoothing: 1e-3,
+            smoothing_weight: 1.0,
         }
     }
 }

@@ -47,6 +47,10 @@ impl Pattern {
         self.starts.len() - 1
     }
 
+    #[expect(
+        clippy::len_without_is_empty,
+        reason = "it counts entries, and no caller asks for none"
+    )]
     pub fn len(&self) -> usize {
         self.indices.len()
     }

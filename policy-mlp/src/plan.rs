@@ -27,11 +27,13 @@ struct Route {
     cold: String,
     warm: String,
     smoothing: f64,
+    smoothing_weight: f64,
 }
 
 /// Whether the plan chooses anything that version 1 could not say.
 pub(crate) fn has_route(plan: &Plan) -> bool {
-    let route = |plan: &Plan| (plan.cold_method, plan.warm_method, plan.smoothing);
+    let route =
+        |plan: &Plan| (plan.cold_method, plan.warm_method, plan.smoothing, plan.smoothing_weight);
     route(plan) != route(&Plan::default())
 }
 
@@ -67,6 +69,7 @@ pub(crate) fn serialize<S: Serializer>(plan: &Plan, serializer: S) -> Result<S::
             cold: plan.cold_method.name().into(),
             warm: plan.warm_method.name().into(),
             smoothing: plan.smoothing,
+            smoothing_weight: plan.smoothing_weight,
         }),
     }
     .serialize(serializer)
@@ -84,10 +87,11 @@ pub(crate) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<
         )));
     }
     let mut plan = Plan::default();
-    if let Some(Route { cold, warm, smoothing }) = &stored.route {
-        if *smoothing < 0.0 {
+    if let Some(Route { cold, warm, smoothing, smoothing_weight }) = &stored.route {
+        plan.smoothing_weight = *smoothing_weight;
+        if *smoothing < 0.0 || *smoothing_weight <= 0.0 {
             return Err(Error::custom(format!(
-                "smoothing is {smoothing}, but must not be negative"
+                "smoothing is {smoothing} with weight {smoothing_weight}, but must be 0 or more with a weight above 0"
             )));
         }
         (plan.cold_method, plan.warm_method, plan.smoothing) =

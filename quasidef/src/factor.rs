@@ -10,8 +10,10 @@ use crate::simplicial::{Simplicial, Tree};
 use crate::supernodal::{Supernodal, leaves_first};
 use conic_kernels::sparse::Pattern;
 
-/// From this many multiplications for each entry of `L`, dense kernels factorize faster.
+/// From this many multiplications for each entry of `L`, and for each column, dense kernels are
+/// faster. At 52 for each column, a legged robot's problem was a tenth slower with them.
 const DENSE_ENOUGH: f64 = 5.0;
+const LONG_ENOUGH: f64 = 100.0;
 
 fn symbolic(pattern: &Pattern) -> SymbolicSparseColMatRef<'_, u32> {
     let (n, starts) = (pattern.columns(), pattern.starts());
@@ -82,7 +84,7 @@ impl Analysis {
 
     fn is_supernodal(&self) -> bool {
         self.multiplications > DENSE_ENOUGH * self.entries + 5e3
-            && self.multiplications > conic_kernels::knob!("SN", 100.0) * self.upper.columns() as f64
+            && self.multiplications > LONG_ENOUGH * self.upper.columns() as f64
     }
 
     /// Changes to an order with the same fill, in which like columns stand side by side.

@@ -26,7 +26,7 @@ pub enum Choice {
 
 enum Way {
     Dense(Rows, Dense),
-    Reduced(Rows, Reduced),
+    Reduced(Rows, Box<Reduced>),
     /// With a vector for the second half.
     Saddle(Box<Saddle>, Vec<f64>),
     Indirect(Indirect),
@@ -179,7 +179,7 @@ fn choose(p: &Sparse, a: &Sparse, choice: Choice, bytes: usize) -> Result<(Way, 
     };
     match (reduced, saddle, choice) {
         (Some((cost, pattern, analysis)), ..) if cost.total() <= least && allowed(cost) => {
-            Ok((Way::Reduced(rows, Reduced::new(pattern, analysis)?), cost))
+            Ok((Way::Reduced(rows, Box::new(Reduced::new(pattern, analysis)?)), cost))
         }
         (_, Some(saddle), _) if allowed(saddle.cost) => {
             let cost = saddle.cost;

@@ -12,8 +12,10 @@ pub(crate) const ROOT: u32 = u32::MAX;
 #[inline(always)]
 pub(crate) fn replacement(pivot: f64, diagonal: f64, sign: i8, least: f64) -> Option<f64> {
     let (sign, size) = (f64::from(sign), diagonal.abs());
-    let (noise, factor) = if least > 0.0 { (least.max(f64::EPSILON * size), 1e8) } else { (0.0, 1e-8) };
-    (pivot * sign <= noise || pivot.is_nan()).then(|| sign * pivot.abs().max(factor * size.max(1e8 * least)))
+    let (noise, factor) =
+        if least > 0.0 { (least.max(f64::EPSILON * size), 1e8) } else { (0.0, 1e-8) };
+    (pivot * sign <= noise || pivot.is_nan())
+        .then(|| sign * pivot.abs().max(factor * size.max(1e8 * least)))
 }
 
 /// The elimination tree, and the length of each column of `L`.

@@ -10,12 +10,17 @@ use crate::options::Halt;
 use crate::score::Score;
 use crate::session::Session;
 
-const SMOOTHINGS: [f64; 8] = [1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-1, 0.0];
+/// With the last, the interior-point method starts cold.
+const SMOOTHINGS: [f64; 6] = [1e-3, 1e-2, 1e-1, 1e-4, 1e-6, 0.0];
+/// Other weights, each with a factor on the best smoothing.
+const WEIGHTS: [[f64; 2]; 5] = [[10.0, 1.0], [10.0, 0.1], [10.0, 0.01], [100.0, 0.01], [3.0, 0.3]];
 const RIDGES: [f64; 2] = [1e-4, 3e-2];
 /// The work of all tries of one method on runs, at an effort of one.
 const BUDGET: f64 = 12e9;
 /// About how many tries that should pay for.
-const TRIES: f64 = 20.0;
+const TRIES: f64 = 30.0;
+/// No start saves a method that costs this many times the plain solver.
+const HOPELESS: f64 = 2.2;
 /// A start makes the policy file larger, so it must gain this factor.
 const LEAST_GAIN: f64 = 1.02;
 
@@ -72,36 +77,44 @@ impl Session<'_> {
         }
         set.plain = examples.validation.plain.clone();
         for method in self.methods() {
-            let model = |smoothing: f64, shift: Option<&Shift>| {
+            let model = |[smoothing, weight]: [f64; 2], shift: Option<&Shift>| {
                 let mut plan = Plan::default();
-                (plan.warm_method, plan.smoothing) = (method, smoothing);
+                (plan.warm_method, plan.smoothing, plan.smoothing_weight) =
+                    (method, smoothing, weight);
                 Model::from(plan).with_shift(shift.cloned())
             };
-            let cost = |smoothing, shift| {
-                Ok::<_, Halt>(
-                    Score::of(
-                        Some(&model(smoothing, shift)),
-                        &set,
-                        self.options,
-                        set.plain.step_limit(),
-                    )?
-                    .cost(),
-                )
+            let scored = |constants, shift| {
+                let score = Score::of(
+                    Some(&model(constants, shift)),
+                    &set,
+                    self.options,
+                    set.plain.step_limit(),
+                )?;
+                Ok::<_, Halt>((constants, score.cost()))
             };
-            let first = [Plan::default().smoothing];
-            let smoothings = if method == Method::InteriorPoint { &SMOOTHINGS[..] } else { &first };
-            let best_smoothing = |shift| {
-                least(smoothings.iter().map(|&smoothing| Ok((smoothing, cost(smoothing, shift)?))))
+            let tuned = |shift| {
+                let count = if method == Method::InteriorPoint { SMOOTHINGS.len() } else { 1 };
+                let first =
+                    least(SMOOTHINGS[..count].iter().map(|&own| scored([own, 1.0], shift)))?;
+                let Some(best @ ([smoothing, _], _)) =
+                    first.filter(|own| count > 1 && own.0[0] > 0.0)
+                else {
+                    return Ok(first);
+                };
+                least([Ok(best)].into_iter().chain(
+                    WEIGHTS.map(|[weight, factor]| scored([factor * smoothing, weight], shift)),
+                ))
             };
-            let Some((smoothing, bar)) = best_smoothing(None)? else { continue };
-            let mut own = vec![self.candidate(model(smoothing, None))?];
-            let warm = if smoothing > 0.0 { smoothing } else { SMOOTHINGS[0] };
+            let Some((constants, bar)) = tuned(None)? else { continue };
+            let mut own = vec![self.candidate(model(constants, None))?];
+            let warm = [constants[0].max(SMOOTHINGS[0]), 1.0];
+            let tries = shifts.iter().filter(|_| bar < HOPELESS * set.plain.cost());
             if let Some((shift, _)) =
-                least(shifts.iter().map(|shift| Ok((shift, cost(warm, Some(shift))?))))?
-                && let Some((smoothing, _)) =
-                    best_smoothing(Some(shift))?.filter(|own| LEAST_GAIN * own.1 < bar)
+                least(tries.map(|shift| Ok((shift, scored(warm, Some(shift))?.1))))?
+                && let Some((constants, _)) =
+                    tuned(Some(shift))?.filter(|own| LEAST_GAIN * own.1 < bar)
             {
-                own.push(self.candidate(model(smoothing, Some(shift)))?);
+                own.push(self.candidate(model(constants, Some(shift)))?);
             }
             let gains: Vec<_> =
                 own.iter().map(|own| format!("{:.2}", self.gain(own.cost))).collect();

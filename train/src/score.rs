@@ -154,10 +154,10 @@ impl Score {
         }
     }
 
-    /// How many times cheaper than `plain` it is on the usual problem, or in runs on the mean step.
+    /// How many times cheaper than `plain` it is on the usual problem, or in runs by the cost.
     pub(crate) fn gain(&self, plain: &Self) -> f64 {
         if self.in_runs {
-            plain.mean() / self.mean()
+            plain.cost() / self.cost()
         } else {
             plain.geometric_mean() / self.geometric_mean()
         }

@@ -12,6 +12,8 @@ use crate::score::Score;
 
 /// The work of a search with two starts, at an effort of one.
 const BUDGET: f64 = 20e9;
+/// In runs, the other methods have had their share.
+const BUDGET_IN_RUNS: f64 = 8e9;
 /// About how many candidates that should pay for.
 const CANDIDATES: f64 = 100.0;
 /// A change must gain this factor, so that the search does not follow noise.
@@ -114,7 +116,7 @@ pub(crate) fn search(
     shift: Option<&Shift>,
     options: &Options,
 ) -> Result<Vec<Plan>, Halt> {
-    let budget = BUDGET * options.effort;
+    let budget = if training.runs.is_empty() { BUDGET } else { BUDGET_IN_RUNS } * options.effort;
     // Good constants are usually a few times cheaper than the plain solver.
     let affordable = (2.0 * budget / (CANDIDATES * training.plain.geometric_mean())) as usize;
     let (mut set, total) = (Set::default(), training.problems.len());

@@ -284,16 +284,22 @@ impl Measure {
             || {
                 let mut measure = Self::without_breach::<Peak>(seen);
                 // In these units the breach is the violation itself when both tolerances are equal.
-                let unit = Tolerance { absolute: 1.0, relative: tolerance.relative / tolerance.absolute, ..tolerance };
+                let unit = Tolerance {
+                    absolute: 1.0,
+                    relative: tolerance.relative / tolerance.absolute,
+                    ..tolerance
+                };
                 let mut breach = |unit, wanted: fn(ConeKind) -> bool| {
-                    seen.breach::<Peak>(unit, wanted, scratch, |block, v| gauge.outside(block, v)).get()
+                    seen.breach::<Peak>(unit, wanted, scratch, |block, v| gauge.outside(block, v))
+                        .get()
                 };
                 if whole || tolerance.test == Test::Full {
                     measure.violation = breach(unit, is_cheap);
                 }
                 measure.weigh(tolerance);
                 if whole || (tolerance.test == Test::Full && measure.excess() <= 1.0) {
-                    measure.violation = peak([measure.violation, breach(unit, |kind| !is_cheap(kind))]);
+                    measure.violation =
+                        peak([measure.violation, breach(unit, |kind| !is_cheap(kind))]);
                     measure.weigh(tolerance);
                 }
                 if whole && unit.relative != 1.0 {

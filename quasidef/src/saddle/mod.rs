@@ -208,7 +208,10 @@ impl Saddle {
                 self.fold(dual);
             },
         );
-        self.structure.diagonal.iter().for_each(|&place| self.values[place as usize] *= 1.0 + MARGIN);
+        self.structure
+            .diagonal
+            .iter()
+            .for_each(|&place| self.values[place as usize] *= 1.0 + MARGIN);
         self.fill_kept_rows(dual);
         let exact = self.factor.refactor(&self.values, LEAST_PIVOT * primal.min(dual)).is_none();
         self.tally.factored(self.cost, exact)

@@ -21,7 +21,11 @@ pub(super) struct Buffers {
 
 impl Buffers {
     pub(super) fn new(n: usize, m: usize, size: usize) -> Self {
-        Self { unknowns: vec![0.0; size], rows: vec![0.0; m], krylov: vec![0.0; (n + m) * (1 + 2 * MAX_REFINEMENTS)] }
+        Self {
+            unknowns: vec![0.0; size],
+            rows: vec![0.0; m],
+            krylov: vec![0.0; (n + m) * (1 + 2 * MAX_REFINEMENTS)],
+        }
     }
 }
 
@@ -38,8 +42,15 @@ impl Saddle {
     ///
     /// The corrections are combined by generalized conjugate residuals. Plain refinement crawls
     /// along each direction in which the regularization outweighs the matrix.
-    pub fn solve_refined(&mut self, p: &Sparse, x: &mut [f64], z: &mut [f64], tolerance: [f64; 2]) -> f64 {
-        let (n, size, mut krylov) = (x.len(), x.len() + z.len(), std::mem::take(&mut self.buffers.krylov));
+    pub fn solve_refined(
+        &mut self,
+        p: &Sparse,
+        x: &mut [f64],
+        z: &mut [f64],
+        tolerance: [f64; 2],
+    ) -> f64 {
+        let (n, size, mut krylov) =
+            (x.len(), x.len() + z.len(), std::mem::take(&mut self.buffers.krylov));
         let (residual, pairs) = krylov.split_at_mut(size);
         let weigh = |both: &mut [f64], factors: [f64; 2]| {
             let (first, second) = both.split_at_mut(n);
@@ -69,13 +80,18 @@ impl Saddle {
             self.solve_turned(dx, dz);
             self.multiply(p, product, dx, dz);
             weigh(product, tolerance.map(f64::recip));
-            for (old_step, old_product) in earlier.chunks_exact(2 * size).map(|pair| pair.split_at(size)) {
+            for (old_step, old_product) in
+                earlier.chunks_exact(2 * size).map(|pair| pair.split_at(size))
+            {
                 let along = dot(product, old_product) / dot(old_product, old_product);
                 add_scaled(product, -along, old_product);
                 add_scaled(step, -along, old_step);
             }
-            let [square, along, left] = [dot(product, product), dot(product, residual), dot(residual, residual)];
-            if !(square > NULL * NULL * left && along * along >= (1.0 - LEAST_PROGRESS) * square * left) {
+            let [square, along, left] =
+                [dot(product, product), dot(product, residual), dot(residual, residual)];
+            if !(square > NULL * NULL * left
+                && along * along >= (1.0 - LEAST_PROGRESS) * square * left)
+            {
                 break;
             }
             add_scaled(x, along / square, &step[..n]);
@@ -166,8 +182,10 @@ impl Saddle {
     /// The product with the matrix without regularization. A congruence block gets its `z` from `x`
     /// exactly, so its rows are left at zero.
     fn multiply(&mut self, p: &Sparse, out: &mut [f64], x: &[f64], z: &[f64]) {
-        self.tally.work += 1.2 * (p.values.len() + self.transpose.values.len() + 2 * out.len()) as f64;
-        let ((first, second), atz) = (out.split_at_mut(x.len()), &mut self.buffers.unknowns[..x.len()]);
+        self.tally.work +=
+            1.2 * (p.values.len() + self.transpose.values.len() + 2 * out.len()) as f64;
+        let ((first, second), atz) =
+            (out.split_at_mut(x.len()), &mut self.buffers.unknowns[..x.len()]);
         self.transpose.times(atz, z);
         p.symmetric_times(first, x);
         add_scaled(first, 1.0, atz);

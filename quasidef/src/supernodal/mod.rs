@@ -59,7 +59,6 @@ impl Supernodal {
     /// `None` if the factor does not fit in memory.
     pub(crate) fn new(upper: &Pattern, tree: &Tree) -> Option<Self> {
         let layout = Layout::new(upper, tree)?;
-        if conic_kernels::knob!("LAY", 0.0) > 0.0 { eprintln!("{:?} upd {} {:?}", tree.size(), layout.updates.len(), layout.nodes.iter().map(|n| format!("{}x{}", n.width, n.rows.len())).collect::<Vec<_>>().join(" ")); } //DEBUG
         let mut values = Vec::new();
         values.try_reserve_exact(layout.size + STRIP).ok()?;
         values.resize(layout.size + STRIP, 0.0);

@@ -38,8 +38,8 @@ const RAY_CAUTION: f64 = 1e4;
 /// How a stretch of steps is going.
 #[derive(Default)]
 struct Course {
-    /// The `smoothing` of a start that is yet to be made.
-    pending: Option<f64>,
+    /// The smoothing and its weight, for a start that is yet to be made.
+    pending: Option<[f64; 2]>,
     steps: usize,
     /// The product of what each step left of the residuals.
     remaining: f64,
@@ -122,7 +122,10 @@ impl InteriorPoint {
             // Rounding limits only the product of the two. Each should be small beside its own half.
             let sizes = [&self.observed.point.x, &self.z].map(|part| norm_inf(part).max(1.0));
             let ratio = (sizes[0] / sizes[1]).clamp(1e-8, 1e8);
-            let regularization = Regularization::new(self.regularization / ratio + problem.convexifier, self.regularization * ratio);
+            let regularization = Regularization::new(
+                self.regularization / ratio + problem.convexifier,
+                self.regularization * ratio,
+            );
             self.system.factor(&problem.p, &self.cones, regularization);
             true
         }
@@ -181,19 +184,6 @@ impl InteriorPoint {
         let d = if self.embedded { 1.0 - centring } else { 1.0 };
         self.direction(problem, d, self.kappa + kappa * tau - target, true);
         let length = (STEP_FRACTION * self.step_to_boundary()).min(1.0);
-        if conic_kernels::knob!("IPM", 0.0) > 0.0 {
-            eprintln!(
-                "aff {affine:.3} len {length:.3} mu {:.1e} kappa {:.1e} dtau {:.1e} err {:.1e} reg {:.0e} piv {} rx {:.1e} rz {:.1e}",
-                self.mu,
-                self.kappa,
-                self.step.tau,
-                self.solve_error,
-                self.regularization,
-                self.system.tally().replaced_pivots - replaced,
-                norm_inf(&self.residuals[0]),
-                norm_inf(&self.residuals[1])
-            );
-        } //DEBUG
 
         // Refinement fails when the regularization is too large to undo, or too small to factorize.
         if self.solve_error > 1.0 {
@@ -227,7 +217,7 @@ impl Iteration for InteriorPoint {
         (self.embedded, self.regularization) = (!warm, REGULARIZATION[0]);
         self.sizes = [&problem.b, &problem.q].map(|values| norm_inf(values).max(1.0));
         self.course = Course {
-            pending: Some(plan.smoothing),
+            pending: Some([plan.smoothing, plan.smoothing_weight]),
             remaining: 1.0,
             milestone: (1.0, 0),
             ..Course::default()

@@ -54,8 +54,8 @@ impl InteriorPoint {
     }
 
     /// Keeps `v = s − z/ρ`, and puts the pair on the central path at a `μ` that is the part
-    /// `smoothing` of the mean squared slack. `ρ` makes both halves equally large.
-    pub(super) fn start_warm(&mut self, problem: &ScaledProblem, smoothing: f64) {
+    /// `smoothing` of the mean squared slack. `ρ` is `weight` times the ratio of the sizes of `z` and `s`.
+    pub(super) fn start_warm(&mut self, problem: &ScaledProblem, [smoothing, weight]: [f64; 2]) {
         let Iterate { s, y, .. } = &mut self.observed.point;
         problem.free.iter().for_each(|&row| s[row as usize] = 0.0);
         let (mut squares, mut count) = ([LEAST_SQUARE; 2], 0);
@@ -68,7 +68,7 @@ impl InteriorPoint {
             let Pair(s, y) = Pair(&s[rows.clone()], &y[rows]);
             (squares, count) = ([squares[0] + dot(s, s), squares[1] + dot(y, y)], count + s.len());
         }
-        let rho = (squares[1] / squares[0]).sqrt().clamp(1e-4, 1e4);
+        let rho = (squares[1] / squares[0]).sqrt().clamp(1e-4, 1e4) * weight;
         self.offset.iter_mut().zip(s.iter().zip(&*y)).for_each(|(v, (s, y))| *v = s + y / rho);
         let mean = squares[0].max(squares[1] / (rho * rho)) / count.max(1) as f64;
         self.cones.interior.smooth(s, &mut self.z, &self.offset, smoothing * mean);
