@@ -10,7 +10,7 @@ use sprs::CsMat;
 use crate::check::Check;
 use crate::data::{Change, Changed, Data, check_finite, check_point};
 use crate::limits::Limits;
-use crate::method::{Context, Methods, Shape};
+use crate::method::{Methods, Shape};
 use crate::policy::{Answer, Plan, Policy};
 use crate::prepare::{FAR, Prepared};
 use crate::route::Route;

@@ -3,7 +3,7 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
-use conic_core::{Cone, LinearSolver, Settings, Solver, Status};
+use conic_core::{Cone, LinearSolver, Method, Settings, Solver, Status};
 use planted::plant;
 
 thread_local! {
@@ -34,17 +34,24 @@ fn solves_and_updates_allocate_nothing() {
     use Cone::*;
     let cones =
         [Zero(4), Nonnegative(300), SecondOrder(5), Psd(3), Psd(24), Exponential, Power(0.3)];
-    for (n, linear_solver) in
-        [(20, LinearSolver::Auto), (250, LinearSolver::Direct), (40, LinearSolver::Cg)]
-    {
+    let (linear, small) = ([Zero(4), Nonnegative(60)], [Nonnegative(30), SecondOrder(40), Psd(8)]);
+    for (n, cones, method, linear_solver) in [
+        (20, &cones[..], Method::Auto, LinearSolver::Auto),
+        (250, &cones, Method::Auto, LinearSolver::Direct),
+        (40, &cones, Method::Auto, LinearSolver::Cg),
+        (20, &cones, Method::InteriorPoint, LinearSolver::Auto),
+        (90, &small, Method::InteriorPoint, LinearSolver::Auto),
+        (40, &linear, Method::ActiveSet, LinearSolver::Auto),
+        (40, &linear, Method::Auto, LinearSolver::Auto),
+    ] {
         let [first, second] = [1, 2].map(|seed| {
-            let mut problem = plant(seed, n, n, &cones).problem;
+            let mut problem = plant(seed, n, n, cones).problem;
             let upper = problem.p.iter().filter(|(_, (i, j))| i <= j).map(|(&v, (i, j))| (i, j, v));
             problem.p = conic_core::matrix_from_triplets((n, n), upper).unwrap();
             problem
         });
         let mut settings = Settings::default();
-        (settings.linear_solver, settings.threads) = (linear_solver, 1);
+        (settings.method, settings.linear_solver, settings.threads) = (method, linear_solver, 1);
         (settings.eps_abs, settings.eps_rel) = (1e-6, 1e-6);
         // The matrix product of faer sets up a buffer for each thread on first use.
         Solver::new(&first, &settings).unwrap().solve();
@@ -56,6 +63,6 @@ fn solves_and_updates_allocate_nothing() {
         assert_eq!(solver.solve().status, Status::Solved);
         solver.update(&second).unwrap();
         assert_eq!(solver.solve().status, Status::Solved);
-        assert_eq!(ALLOCATIONS.get(), after_setup, "with {n} variables");
+        assert_eq!(ALLOCATIONS.get(), after_setup, "{method} with {n} variables");
     }
 }

@@ -8,43 +8,37 @@ pub fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(kernel)
 }
 
-/// The sum of `term(a[i], b[i])`.
+/// The sum of `term` over the entries of `parts`, side by side.
 #[inline(always)]
-fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b[..a.len()].as_chunks::<LANES>());
-    let mut rest = 0.0;
-    for (&a, &b) in a_rest.iter().zip(b_rest) {
-        rest += term(a, b);
+pub fn sum<const N: usize>(parts: [&[f64]; N], term: impl Fn([f64; N]) -> f64) -> f64 {
+    let count = parts[0].len();
+    let (whole, mut rest) = (count / LANES, 0.0);
+    for i in whole * LANES..count {
+        rest += term(std::array::from_fn(|part| parts[part][i]));
     }
-    if a.is_empty() {
+    if whole == 0 {
         return rest;
     }
+    let chunks: [_; N] = std::array::from_fn(|part| &parts[part].as_chunks::<LANES>().0[..whole]);
     let mut sums = [0.0; LANES];
-    for (a, b) in a.iter().zip(b) {
-        for lane in 0..LANES {
-            sums[lane] += term(a[lane], b[lane]);
+    #[expect(clippy::needless_range_loop, reason = "it indexes every part")]
+    for k in 0..whole {
+        for (lane, sum) in sums.iter_mut().enumerate() {
+            *sum += term(std::array::from_fn(|part| chunks[part][k][lane]));
         }
     }
     let half: [f64; 4] = std::array::from_fn(|lane| sums[lane] + sums[lane + 4]);
     (half[0] + half[2]) + (half[1] + half[3]) + rest
 }
 
-/// The sum of `term(i)` for `i` below `count`.
-#[inline(always)]
-pub fn sum(count: usize, term: impl Fn(usize) -> f64) -> f64 {
-    let mut sums = [0.0; 4];
-    (0..count).for_each(|i| sums[i % 4] += term(i));
-    (sums[0] + sums[2]) + (sums[1] + sums[3])
-}
-
 #[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    sum_pairs(a, b, |a, b| a * b)
+    sum([a, b], |[a, b]| a * b)
 }
 
 #[inline(always)]
 pub fn distance(a: &[f64], b: &[f64]) -> f64 {
-    sum_pairs(a, b, |a, b| (a - b) * (a - b)).sqrt()
+    sum([a, b], |[a, b]| (a - b) * (a - b)).sqrt()
 }
 
 /// `out += factor · x`.
@@ -56,17 +50,18 @@ pub fn add_scaled(out: &mut [f64], factor: f64, x: &[f64]) {
 }
 
 /// The largest magnitude seen. It compares bit patterns, where a NaN is above every number.
+/// They are signed, since AVX2 compares no others.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Peak(u64);
+pub struct Peak(i64);
 
 impl Peak {
     #[inline(always)]
     pub fn see(&mut self, value: f64) {
-        self.0 = self.0.max(value.abs().to_bits());
+        self.0 = self.0.max(value.abs().to_bits().cast_signed());
     }
 
     pub fn get(self) -> f64 {
-        f64::from_bits(self.0)
+        f64::from_bits(self.0.cast_unsigned())
     }
 }
 

@@ -1,6 +1,7 @@
 //! The optimality conditions, written out from their definitions.
 
 use std::f64::consts::SQRT_2;
+use std::ops::Range;
 
 use conic_core::{Cone, Problem, Solution, Status};
 use faer::{Mat, Side};
@@ -79,6 +80,26 @@ pub fn outside_dual_cone(cones: &[Cone], z: &[f64], tolerance: f64) -> Option<Co
     first_outside(cones, true, z, tolerance)
 }
 
+/// The first constraint that `x` breaks by more than `eps` times one plus its own `Ax` and `b`.
+pub fn broken_constraint(problem: &Problem, x: &[f64], eps: f64) -> Option<Range<usize>> {
+    let [ax, ..] = products(problem, x, &vec![0.0; problem.b.len()]);
+    let mut units = problem.cones.iter().flat_map(|&cone| match cone {
+        Cone::Zero(rows) => vec![Cone::Zero(1); rows],
+        Cone::Nonnegative(rows) => vec![Cone::Nonnegative(1); rows],
+        curved => vec![curved],
+    });
+    let mut rows = 0..0;
+    units.find_map(|cone| {
+        rows = rows.end..rows.end + cone.rows();
+        let (ax, b) = (&ax[rows.clone()], &problem.b[rows.clone()]);
+        let left: Vec<f64> = b.iter().zip(ax).map(|(b, ax)| b - ax).collect();
+        // These are measured by distance, and the shift of `contains` is not along their normal.
+        let slant = if matches!(cone, Cone::Exponential | Cone::Power(_)) { 3.0 } else { 1.0 };
+        let shift = slant * eps * (1.0 + largest(ax).max(largest(b)));
+        (!contains(cone, false, &left, shift)).then(|| rows.clone())
+    })
+}
+
 /// Panics unless `solution` says "solved" and meets every optimality condition to `eps`.
 #[track_caller]
 pub fn assert_optimal(problem: &Problem, solution: &Solution, eps: f64) {
@@ -106,6 +127,7 @@ pub fn assert_optimal(problem: &Problem, solution: &Solution, eps: f64) {
         let error = largest(&sum) / (1.0 + largest(&terms.concat()));
         assert!(error <= eps * (1.0 + 1e-6), "the {name} is {error:e}");
     }
+    assert_eq!(broken_constraint(problem, x, eps * (1.0 + 1e-6)), None, "x breaks these rows");
     assert_eq!(outside_cone(&problem.cones, s, 1e-8), None, "s leaves its cone");
     assert_eq!(outside_dual_cone(&problem.cones, z, 1e-8), None, "z leaves its cone");
 }

@@ -1,11 +1,12 @@
 //! Chooses a solution first, and then the data that makes it optimal.
 
 use std::f64::consts::SQRT_2;
+use std::ops::Range;
 
 use conic_core::{Cone, Problem, matrix_from_triplets};
 use faer::Mat;
 use proptest::prelude::*;
-use rand::SeedableRng;
+use rand::{RngExt, SeedableRng};
 use rand_distr::{Distribution, StandardNormal};
 use rand_pcg::Pcg64;
 
@@ -24,6 +25,33 @@ pub struct Planted {
     pub z: Vec<f64>,
     /// The optimal value.
     pub objective: f64,
+}
+
+impl Planted {
+    /// The same problem in other units: each variable and each constraint is multiplied by a
+    /// power of ten from `decades`, which depends on `seed` alone.
+    pub fn in_units(mut self, seed: u64, decades: Range<f64>) -> Self {
+        let mut random = Pcg64::seed_from_u64(seed);
+        let mut unit = || 10f64.powf(random.random_range(decades.clone()));
+        let columns: Vec<f64> = self.x.iter().map(|_| unit()).collect();
+        let mut rows = Vec::new();
+        for &cone in &self.problem.cones {
+            let (shared, linear) = (unit(), matches!(cone, Cone::Zero(_) | Cone::Nonnegative(_)));
+            rows.extend((0..cone.rows()).map(|_| if linear { unit() } else { shared }));
+        }
+        let Problem { p, q, a, b, .. } = &mut self.problem;
+        let inverse: Vec<f64> = columns.iter().map(|unit| unit.recip()).collect();
+        for (matrix, left) in [(p, &inverse), (a, &rows)] {
+            let entries = matrix.iter().map(|(v, (i, j))| (i, j, v * (left[i] * inverse[j])));
+            *matrix = matrix_from_triplets(matrix.shape(), entries).expect("the places stay");
+        }
+        let parts = [(q, &inverse), (&mut self.x, &columns), (b, &rows), (&mut self.s, &rows)];
+        for (values, units) in parts {
+            values.iter_mut().zip(units).for_each(|(value, unit)| *value *= unit);
+        }
+        self.z.iter_mut().zip(&rows).for_each(|(z, unit)| *z /= unit);
+        self
+    }
 }
 
 /// One to five small cones of every kind, in any order.

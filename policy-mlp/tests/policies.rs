@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use conic_core::policy::{Learnable, Plan};
-use conic_core::{Cone, Problem, Settings, Solution, Solver};
-use planted::{any_cones, assert_optimal, normals, plant, seeded};
-use policy_mlp::{AffineStart, GroupedPolicy, Model, PaperPolicy, PolicyFile, Record};
+use conic_core::policy::{Answer, Learnable, Plan};
+use conic_core::{Cone, Method, Problem, Settings, Solution, Solver, Start};
+use planted::{any_cones, assert_optimal, normals, plant, rolling_window, seeded};
+use policy_mlp::{AffineStart, GroupedPolicy, Model, PaperPolicy, PolicyFile, Record, Shift};
 use proptest::prelude::*;
 
 fn solve(problem: &Problem, settings: &Settings, model: Model) -> Solution {
@@ -86,7 +86,7 @@ fn a_bad_file_is_refused_with_its_cause() {
     let good = PolicyFile::new(PaperPolicy::new(5, false, 0), Record::default());
     let text = good.to_json().unwrap();
     for (old, new, cause) in [
-        ("\"version\":1", "\"version\":2", "format version 2"),
+        ("\"version\":1", "\"version\":99", "format version 99"),
         ("conic-unfold-policy", "other", "\"format\" is not"),
         ("\"weights\":[", "\"weights\":[0,", "weights, but should be"),
         ("\"alpha\":1.6", "\"alpha\":-1", "alpha is -1"),
@@ -139,4 +139,41 @@ fn an_affine_start_predicts_an_affine_solution_and_ignores_other_sizes() {
     assert_eq!(solve(&other, &exact, model).x, solve(&other, &exact, Plan::default().into()).x);
     assert!(PolicyFile::from_json(&text.replace("\"rank\":3", "\"rank\":4")).is_err());
     assert!(AffineStart::fit(&examples[..1], 1e-12, 1e-9).is_none());
+}
+
+#[test]
+fn a_shift_finds_a_rolling_window_and_survives_its_file() {
+    let run = rolling_window(1, 12, 30);
+    let mut exact = Settings::default();
+    (exact.eps_abs, exact.eps_rel) = (1e-9, 1e-9);
+    let answer = |problem| Answer::new(problem, &solve(problem, &exact, Plan::default().into()));
+    let answers: Vec<_> = run.iter().map(answer).collect();
+    let pairs: Vec<_> = answers.array_windows().map(|[last, next]| [last, next]).collect();
+    let shift = Shift::fit(&pairs, &run[0].cones).unwrap().corrected(&pairs, 1e-4, 1e-6);
+    let mut plan = Plan::default();
+    (plan.warm_method, plan.smoothing) = (Method::Admm, 1e-2);
+    let file = PolicyFile::new(Model::from(plan).with_shift(shift), Record::default());
+    let text = file.to_json().unwrap();
+    assert!(text.contains("\"version\":2") && PolicyFile::from_json(&text).unwrap() == file);
+    for (old, new, cause) in [
+        ("\"variables\":[", "\"variables\":[99,", "sizes of the learned shift"),
+        ("\"warm\":\"admm\"", "\"warm\":\"simplex\"", "no method \"simplex\""),
+    ] {
+        let message = PolicyFile::from_json(&text.replace(old, new)).unwrap_err().to_string();
+        assert!(message.contains(cause), "{message}");
+    }
+
+    // With no steps, the start is what comes back.
+    let next_start = |run: &[Problem]| {
+        let mut solver = Solver::with_policy(&run[0], &exact, file.policy()).unwrap();
+        solver.solve();
+        solver.update(&run[1]).unwrap();
+        solver.set_limits(0, None);
+        solver.solve().clone()
+    };
+    let unseen = rolling_window(2, 12, 2);
+    let (start, [last, next]) = (next_start(&unseen), [&unseen[0], &unseen[1]].map(answer));
+    let miss = |x: &[f64]| x.iter().zip(&next.x).map(|(a, b)| (a - b).abs()).sum::<f64>();
+    assert!(start.report.start == Start::Shifted && miss(&start.x) < 0.4 * miss(&last.x));
+    assert_ne!(next_start(&rolling_window(2, 13, 2)).report.start, Start::Shifted);
 }

@@ -78,3 +78,42 @@ impl Learnable for Joint {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use conic_core::Settings;
+    use conic_core::admm::Admm;
+    use conic_unroll::{Loss, Tape};
+    use planted::{normals, rolling_window};
+    use policy_mlp::{GroupedPolicy, Shift};
+
+    use super::*;
+
+    #[test]
+    fn the_gradient_into_the_start_matches_differences() {
+        let (run, settings, mut plan) =
+            (rolling_window(1, 10, 20), Settings::default(), Plan::default());
+        let answer = |own| Answer::new(own, &conic_core::solve(own, &settings, None).unwrap());
+        let answers: Vec<_> = run.iter().map(answer).collect();
+        let pairs: Vec<_> = answers.array_windows().map(|[last, next]| [last, next]).collect();
+        let shift = Shift::fit(&pairs, &run[0].cones).unwrap();
+        plan.horizon = 4;
+        for shift in [shift.corrected(&pairs, 1e-2, 1e-6).unwrap(), shift] {
+            let network = Model::from(GroupedPolicy::new(plan.clone(), 2, false, 0));
+            let joint = Joint::new(network.with_shift(Some(shift)));
+            let direction = normals(2, joint.weights.len());
+            let at = |h: f64| {
+                let mut moved = Joint::new(joint.model.clone());
+                moved.weights.iter_mut().zip(&direction).for_each(|(weight, d)| *weight += h * d);
+                let (moved, loss) = (Joint::new(moved.into_model()), Loss::StepsTo(1e-6));
+                let mut admm = Admm::new(&run[5], &settings, &plan).unwrap();
+                Tape::default().gradient_after(Some(&answers[4]), &mut admm, &moved, loss, 4)
+            };
+            let (h, gradient) = (1e-6, at(0.01).1);
+            assert!(gradient[joint.model.weights().len()..].iter().any(|slope| slope.abs() > 1e-4));
+            let claimed: f64 = gradient.iter().zip(&direction).map(|(slope, d)| slope * d).sum();
+            let found = (at(0.01 + h).0.loss - at(0.01 - h).0.loss) / (2.0 * h);
+            assert!((claimed - found).abs() < 1e-3 * found.abs(), "{claimed} against {found}");
+        }
+    }
+}

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use conic_core::{Cone, Problem, Settings, Solver};
-use conic_train::{Checkpoint, Error, Options, Recipe, Trained, train};
-use planted::{assert_optimal, dense, plant};
+use conic_train::{Checkpoint, Error, Options, Recipe, Trained, train, train_runs};
+use planted::{assert_optimal, dense, plant, rolling_window};
 
 const CONES: [Cone; 4] =
     [Cone::Zero(2), Cone::Nonnegative(12), Cone::SecondOrder(4), Cone::Power(0.4)];
@@ -92,4 +92,48 @@ fn it_says_when_there_is_nothing_to_gain() {
     let trained = train(&solved_at_once, &options(Recipe::Default), |_| {}).unwrap();
     assert!(!trained.gained && trained.chosen == "plain");
     assert!(trained.to_string().contains("gained nothing"));
+}
+
+#[test]
+fn a_policy_for_a_badly_scaled_family_gives_its_optima() {
+    let member = |seed| plant(seed, 10, 12, &CONES).in_units(1, -2.0..4.0);
+    let problems: Vec<_> = (0..28).map(|seed| member(seed).problem).collect();
+    let trained = train(&problems, &options(Recipe::Default), |_| {}).unwrap();
+    for planted in (100..130).map(member) {
+        let policy = Some(trained.file.policy());
+        let solution = conic_core::solve(&planted.problem, &Settings::default(), policy).unwrap();
+        assert_optimal(&planted.problem, &solution, 1e-3);
+        let error = (solution.objective - planted.objective) / (1.0 + planted.objective.abs());
+        assert!(error.abs() < 1e-2, "{error}");
+    }
+}
+
+#[test]
+fn training_on_runs_saves_work_along_a_fresh_one() {
+    let runs: Vec<_> = (0..6).map(|seed| rolling_window(seed, 60, 12)).collect();
+    let trained = train_runs(&runs, &options(Recipe::Default), |_| {}).unwrap();
+    assert!(trained.gained && trained.file.training.examples.iter().all(|count| count % 12 == 0));
+    let (run, settings) = (rolling_window(99, 60, 20), Settings::default());
+    let total = |solver: Result<Solver, _>| {
+        let mut solver = solver.unwrap();
+        solver.solve();
+        let step = |problem| {
+            solver.update(problem).unwrap();
+            let solution = solver.solve();
+            assert_optimal(problem, solution, 1e-3);
+            solution.work
+        };
+        run[1..].iter().map(step).sum::<f64>()
+    };
+    let learned = total(Solver::with_policy(&run[0], &settings, trained.file.policy()));
+    assert!(learned < 0.9 * total(Solver::new(&run[0], &settings)));
+}
+
+#[test]
+fn one_long_run_is_cut_into_stretches_and_short_ones_are_refused() {
+    let options = options(Recipe::Default);
+    let trained = train_runs(&[rolling_window(0, 8, 40)], &options, |_| {}).unwrap();
+    assert!(trained.test.len() > 1 && trained.test.array_windows().all(|[a, b]| a + 1 == *b));
+    let singles: Vec<_> = (0..9).map(|seed| rolling_window(seed, 8, 1)).collect();
+    assert!(matches!(train_runs(&singles, &options, |_| {}), Err(Error::ShortRuns { .. })));
 }

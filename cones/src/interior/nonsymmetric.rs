@@ -61,7 +61,7 @@ impl Part for Nonsymmetric {
     /// `z` minimizes `½ ‖z + v‖² + μ barrier(z)`. It is followed down from a large `μ`.
     fn smooth(&mut self, s: &mut [f64], z: &mut [f64], v: &[f64], mu: f64) {
         let v = triple(v);
-        let mut level = dot(v, v).clamp(mu, f64::MAX);
+        let mut level = dot(v, v).min(f64::MAX).max(mu);
         let mut point = self.barrier.inner_point().map(|entry| entry * level.sqrt());
         while level > mu {
             point = self.barrier.minimize(point, level.recip(), over(v, level), 0.5).0;

@@ -234,17 +234,18 @@ impl Measure {
             (&seen.q[..n], &seen.px[..n], &seen.aty[..n], &seen.column_weights[..n]);
         let [mut primal, mut dual] = [N::default(); 2];
         let [mut product, mut bound, mut size] = [Peak::default(); 3];
-        let bounded = |i: usize, value: f64| if b[i] < NO_BOUND { value } else { 0.0 };
-        let residual = |i: usize| bounded(i, s[i] - (b[i] - ax[i]));
+        let bounded = |b: f64, value: f64| if b < NO_BOUND { value } else { 0.0 };
         for i in 0..m {
-            primal.see(residual(i) * weight[i]);
-            product.see(bounded(i, ax[i] * weight[i]));
-            bound.see(bounded(i, s[i] * weight[i]));
-            bound.see(bounded(i, b[i] * weight[i]));
+            let (b, s, ax, weight) = (b[i], s[i], ax[i], weight[i]);
+            primal.see(bounded(b, (s - (b - ax)) * weight));
+            product.see(bounded(b, ax * weight));
+            bound.see(bounded(b, s * weight));
+            bound.see(bounded(b, b * weight));
         }
         let whole_scale = peak([product.get(), bound.get()]);
         for block in seen.blocks.iter().filter(|block| block.kind != ConeKind::Nonnegative) {
-            block.rows.clone().for_each(|i| product.see(b[i] * weight[i]));
+            let rows = b[block.rows.clone()].iter().zip(&weight[block.rows.clone()]);
+            rows.for_each(|(b, weight)| product.see(b * weight));
         }
         for j in 0..n {
             dual.see((px[j] + q[j] + sign * aty[j]) * column_weight[j]);
@@ -253,7 +254,7 @@ impl Measure {
             size.see(aty[j] * column_weight[j]);
         }
         let (quadratic, linear) = (cost * dot(x, px), cost * dot(x, q));
-        let bz = sign * cost * sum(m, |i| if y[i] == 0.0 { 0.0 } else { b[i] * y[i] });
+        let bz = sign * cost * sum([y, b], |[y, b]| if y == 0.0 { 0.0 } else { b * y });
         let gap = quadratic + linear + bz;
         Self {
             primal: Term { error: primal.get(), scale: product.get() },
@@ -264,8 +265,8 @@ impl Measure {
             estimates: [
                 gap,
                 bz - sign * cost * dot(x, aty),
-                cost * sum(m, |i| (y[i] * residual(i)).abs()),
-                cost * sum(n, |j| (x[j] * (px[j] + q[j] + sign * aty[j])).abs()),
+                cost * sum([y, s, b, ax], |[y, s, b, ax]| (y * bounded(b, s - (b - ax))).abs()),
+                cost * sum([x, px, q, aty], |[x, px, q, aty]| (x * (px + q + sign * aty)).abs()),
             ],
             ..Self::default()
         }

@@ -1,23 +1,27 @@
 //! Infeasible and unbounded problems end with a proof, and feasible ones never do.
 
-use conic_core::{Cone, Status, matrix_from_triplets};
+use conic_core::{Cone, Method, Status, matrix_from_triplets};
 use planted::{
     any_cones, assert_optimal, dense, outside_cone, outside_dual_cone, plant, products, seeded,
 };
 use proptest::prelude::*;
 
-use crate::{assert_near, settings, solve};
+use crate::{assert_near, forcing, settings, solve};
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
+fn methods() -> impl Strategy<Value = Method> {
+    prop::sample::select(vec![Method::Auto, Method::Admm, Method::InteriorPoint])
+}
+
 proptest! {
-    #![proptest_config(seeded(100))]
+    #![proptest_config(seeded(200))]
 
     /// The planted `z` gives `(Aᵀz)ᵀx ≤ bᵀz` for every feasible `x`. One more row denies that.
     #[test]
-    fn a_contradiction_is_proved(seed: u64, rank in 0..4usize, cones in any_cones()) {
+    fn a_contradiction_is_proved(seed: u64, rank in 0..4usize, cones in any_cones(), method in methods()) {
         let planted = plant(seed, 6, rank, &cones);
         let mut problem = planted.problem;
         let ([_, _, atz], m) = (products(&problem, &planted.x, &planted.z), problem.b.len());
@@ -26,7 +30,7 @@ proptest! {
         problem.b.push(-dot(&problem.b, &planted.z) - 3.0);
         problem.cones.push(Cone::Nonnegative(1));
 
-        let solution = solve(&problem, &settings(1e-6));
+        let solution = solve(&problem, &forcing(method, 1e-6));
         prop_assert_eq!((solution.status, solution.objective), (Status::PrimalInfeasible, f64::INFINITY));
         assert_near(dot(&problem.b, &solution.z), -1.0, 1e-9);
         prop_assert!(products(&problem, &solution.x, &solution.z)[2].iter().all(|v| v.abs() <= 1.1e-6));
@@ -35,7 +39,7 @@ proptest! {
 
     /// One more variable moves the slacks along the planted `s`, and earns as it does.
     #[test]
-    fn a_ray_of_descent_is_proved(seed: u64, rank in 0..4usize, cones in any_cones()) {
+    fn a_ray_of_descent_is_proved(seed: u64, rank in 0..4usize, cones in any_cones(), method in methods()) {
         let planted = plant(seed, 6, rank, &cones);
         let mut problem = planted.problem;
         let column = planted.s.iter().enumerate().map(|(i, s)| (i, 6, -s));
@@ -44,7 +48,7 @@ proptest! {
         problem.p = matrix_from_triplets((7, 7), problem.p.iter().map(|(&v, (i, j))| (i, j, v))).unwrap();
         problem.q.push(-1.0);
 
-        let solution = solve(&problem, &settings(1e-6));
+        let solution = solve(&problem, &forcing(method, 1e-6));
         prop_assert_eq!((solution.status, solution.objective), (Status::DualInfeasible, f64::NEG_INFINITY));
         assert_near(dot(&problem.q, &solution.x), -1.0, 1e-9);
         let [ax, px, _] = products(&problem, &solution.x, &solution.z);

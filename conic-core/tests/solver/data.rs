@@ -156,3 +156,24 @@ fn overflow_is_a_numerical_error() {
         assert_eq!(solve(&problem, &settings(1e-3)).status, Status::NumericalError, "{cone:?}");
     }
 }
+
+/// `P` is the identity less `1 + depth` along the ones, so each 2 × 2 minor is positive.
+#[test]
+fn a_p_that_is_indefinite_by_rounding_warns_and_one_beyond_that_is_refused() {
+    let problem = |n: usize, depth: f64| {
+        let entry = |i, j| f64::from(i == j) - (1.0 + depth) / n as f64;
+        let p = (0..n * n).map(|k| (k / n, k % n, entry(k / n, k % n)));
+        let a = (0..n).flat_map(|j| [(j, j, 1.0), (n + j, j, -1.0)]);
+        let [p, a] = [matrix_from_triplets((n, n), p), matrix_from_triplets((2 * n, n), a)];
+        let cones = vec![Cone::Nonnegative(2 * n)];
+        Problem::new(p.unwrap(), vec![1.0; n], a.unwrap(), vec![1.0; 2 * n], cones)
+    };
+    for n in [4, 300] {
+        for (depth, warnings) in [(0.0, 0), (1e-4, 1)] {
+            let solution = solve(&problem(n, depth), &settings(1e-6));
+            assert_optimal(&problem(n, depth), &solution, 1e-6);
+            assert_eq!(solution.warnings.len(), warnings);
+        }
+        assert_refused(&problem(n, 1e-2), "not positive semidefinite");
+    }
+}

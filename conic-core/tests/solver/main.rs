@@ -1,17 +1,27 @@
 //! The solver as its users see it.
 
+mod active_set;
 mod certificates;
 mod data;
+mod interior_point;
 mod limits;
 mod optimum;
+mod report;
 mod resolving;
 mod steering;
+mod units;
 
-use conic_core::{Problem, Settings, Solution, Solver};
+use conic_core::{Method, Problem, Settings, Solution, Solver};
 
 fn settings(eps: f64) -> Settings {
     let mut settings = Settings::default();
     (settings.eps_abs, settings.eps_rel) = (eps, eps);
+    settings
+}
+
+fn forcing(method: Method, eps: f64) -> Settings {
+    let mut settings = settings(eps);
+    settings.method = method;
     settings
 }
 

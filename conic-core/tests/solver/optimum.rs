@@ -1,12 +1,12 @@
 //! Problems with a planted optimum are solved to it, whichever way the solver is set.
 
 use conic_core::{
-    Cone, LinearSolver, Problem, Settings, Status, matrix_from_triplets, solve_batch,
+    Cone, LinearSolver, Method, Problem, Settings, Status, matrix_from_triplets, solve_batch,
 };
-use planted::{any_cones, assert_optimal, normals, plant, seeded};
+use planted::{any_cones, assert_optimal, plant, seeded};
 use proptest::prelude::*;
 
-use crate::{assert_near, settings, solve};
+use crate::{assert_near, forcing, settings, solve};
 
 proptest! {
     #![proptest_config(seeded(200))]
@@ -14,35 +14,22 @@ proptest! {
     #[test]
     fn any_mix_of_cones_is_solved(seed: u64, n in 1..12usize, rank in 0..6usize, cones in any_cones()) {
         let planted = plant(seed, n, rank, &cones);
-        let solution = solve(&planted.problem, &settings(1e-8));
-        assert_optimal(&planted.problem, &solution, 1e-8);
-        assert_near(solution.objective, planted.objective, 1e-5);
+        for (method, eps) in [(Method::Auto, 1e-8), (Method::Admm, 1e-8), (Method::InteriorPoint, 1e-7)] {
+            let solution = solve(&planted.problem, &forcing(method, eps));
+            assert_optimal(&planted.problem, &solution, eps);
+            assert_near(solution.objective, planted.objective, 1e-5);
+        }
     }
 
     #[test]
     fn every_feature_can_be_turned_off(seed: u64, cones in any_cones(), flags: [bool; 4]) {
         let planted = plant(seed, 6, 8, &cones);
-        let mut settings = settings(1e-5);
+        let mut settings = forcing(Method::Admm, 1e-5);
         [settings.scaling, settings.adaptive_rho, settings.anderson, _] = flags;
         settings.linear_solver = if flags[3] { LinearSolver::Cg } else { LinearSolver::Direct };
         let solution = solve(&planted.problem, &settings);
         assert_optimal(&planted.problem, &solution, 1e-5);
         assert_near(solution.objective, planted.objective, 1e-3);
-    }
-
-    #[test]
-    fn badly_scaled_rows_and_columns_converge(seed: u64, rank in 0..8usize) {
-        let planted = plant(seed, 10, rank, &[Cone::Zero(3), Cone::Nonnegative(20)]);
-        let factors: Vec<f64> = normals(!seed, 33).iter().map(|v| 10f64.powf(1.5 * v.clamp(-2.0, 2.0))).collect();
-        let (d, e) = factors.split_at(10);
-        let mut problem = planted.problem;
-        problem.a = matrix_from_triplets((23, 10), problem.a.iter().map(|(v, (i, j))| (i, j, v * e[i] * d[j]))).unwrap();
-        problem.p = matrix_from_triplets((10, 10), problem.p.iter().map(|(v, (i, j))| (i, j, v * d[i] * d[j]))).unwrap();
-        problem.q.iter_mut().zip(d).for_each(|(q, d)| *q *= d);
-        problem.b.iter_mut().zip(e).for_each(|(b, e)| *b *= e);
-        let solution = solve(&problem, &settings(1e-8));
-        assert_optimal(&problem, &solution, 1e-8);
-        assert_near(solution.objective, planted.objective, 1e-4);
     }
 }
 
@@ -88,7 +75,7 @@ fn answers_do_not_depend_on_the_threads() {
         assert_eq!(in_batch.status, Status::Solved);
         for threads in [1, 2] {
             settings.threads = threads;
-            let alone = solve(problem, &settings);
+            let alone = conic_core::solve(problem, &settings, None).unwrap();
             assert_eq!((&alone.x, &alone.z, alone.work), (&in_batch.x, &in_batch.z, in_batch.work));
         }
     }

@@ -1,10 +1,10 @@
 //! Updates and warm starts.
 
-use conic_core::{Cone, Error, Solver, Status, matrix_from_triplets};
+use conic_core::{Cone, Error, Method, Solver, Start, Status, matrix_from_triplets};
 use planted::{any_cones, assert_optimal, plant, seeded};
 use proptest::prelude::*;
 
-use crate::{assert_near, settings, solve};
+use crate::{assert_near, forcing, settings};
 
 proptest! {
     #![proptest_config(seeded(60))]
@@ -95,12 +95,41 @@ fn distant_answers_are_dropped_once_they_prove_slower() {
         // Every other answer is far larger, and so a long way to come back from.
         let factor = if seed % 2 == 0 { 1e4 } else { 1.0 };
         problem.q.iter_mut().chain(&mut problem.b).for_each(|entry| *entry *= factor);
-        let solver = solver.get_or_insert_with(|| Solver::new(&problem, &settings(1e-4)).unwrap());
+        let solver = solver
+            .get_or_insert_with(|| Solver::new(&problem, &forcing(Method::Admm, 1e-4)).unwrap());
         solver.update(&problem).unwrap();
         let solution = solver.solve();
         assert_optimal(&problem, solution, 1e-4);
-        solution.x == solve(&problem, &settings(1e-4)).x
+        solution.report.start == Start::Cold
     });
     let began_cold: Vec<bool> = began_cold.collect();
     assert!(!began_cold[1] && began_cold[2..].contains(&true));
+}
+
+#[test]
+fn an_update_with_the_same_matrices_factorizes_nothing_in_any_layout() {
+    let mut problem = plant(1, 12, 20, &[Cone::Zero(2), Cone::Nonnegative(15)]).problem;
+    let upper = problem.p.iter().filter(|(_, (i, j))| i <= j).map(|(&v, (i, j))| (i, j, v));
+    let upper = matrix_from_triplets((12, 12), upper).unwrap();
+    // The planted P is symmetric only to rounding.
+    let mirrored = upper.iter().flat_map(|(&v, (i, j))| [(i, j, v), (j, i, v * f64::from(i != j))]);
+    problem.p = matrix_from_triplets((12, 12), mirrored).unwrap();
+    let layouts = [problem.p.clone(), problem.p.to_csr(), upper.transpose_view().to_csc(), upper];
+    for method in [Method::Admm, Method::ActiveSet] {
+        let mut settings = forcing(method, 1e-5);
+        settings.adaptive_rho = false;
+        let mut solver = Solver::new(&problem, &settings).unwrap();
+        assert!(solver.solve().report.factorizations > 0);
+        for (p, by_rows) in layouts.iter().flat_map(|p| [(p, true), (p, false)]) {
+            problem.a = if by_rows { problem.a.to_csr() } else { problem.a.to_csc() };
+            (problem.p, problem.q[0]) = (p.clone(), problem.q[0] + 0.1);
+            solver.update(&problem).unwrap();
+            let solution = solver.solve();
+            assert_optimal(&problem, solution, 1e-5);
+            assert_eq!(solution.report.factorizations, 0, "{method}");
+        }
+        problem.p.map_inplace(|value| 1.1 * value);
+        solver.update(&problem).unwrap();
+        assert!(solver.solve().report.factorizations > 0);
+    }
 }
