@@ -18,6 +18,8 @@ use crate::session::Session;
 const BUDGET: f64 = 24e9;
 /// A step with its loss and backward rule costs about this many of the solver's.
 const STEP_COST: f64 = 6.0;
+/// Setting a rollout up costs about this many factorizations.
+const SETUP_COST: f64 = 6.0;
 const BATCH: usize = 8;
 const UPDATES: (f64, f64) = (30.0, 1500.0);
 const RATES: [f64; 2] = [4e-2, 1e-3];
@@ -139,7 +141,8 @@ impl Session<'_> {
         let step_work = (score.mean() - factor_work).max(0.2 * score.mean()) / steps.max(1.0);
 
         let horizon = (8 * score.quantile(0.75) / 5).clamp(HORIZONS.0, HORIZONS.1);
-        let affordable = BUDGET / ((BATCH * horizon) as f64 * STEP_COST * step_work);
+        let rollout = horizon as f64 * STEP_COST * step_work + SETUP_COST * factor_work;
+        let affordable = BUDGET / (BATCH as f64 * rollout);
         let updates =
             (affordable.clamp(UPDATES.0, UPDATES.1) * self.options.effort).ceil() as usize;
         // An action costs a factorization and about one step, so a costly one must be rare.
@@ -147,14 +150,15 @@ impl Session<'_> {
         let tied = sample.p.nnz() == 0 && price > 3.0;
         let period = if tied { 3 } else { (price.ceil() as usize).max(2) };
         let other = plans.get(1).map(|plan| (plan, period + 1));
-        for (plan, period) in
-            [(&plans[0], period), (&plans[0], 2 * period + 1)].into_iter().chain(other)
-        {
+        // The first acts once, with the factorization that a solve needs anyway.
+        let periods = [horizon, period, 2 * period + 1];
+        for (plan, period) in periods.map(|period| (&plans[0], period)).into_iter().chain(other) {
             let mut plan = plan.clone();
             (plan.horizon, plan.anderson_from, plan.adaptive_rho) = (horizon, horizon, true);
             plan.alpha = FIRST_ALPHA;
             plan.anderson_memory = plan.anderson_memory.max(Plan::default().anderson_memory);
-            let policy = GroupedPolicy::new(plan, period, tied, self.options.seed);
+            let policy =
+                GroupedPolicy::new(plan, period, tied && period < horizon, self.options.seed);
             self.state.runs.push(Run::new(
                 Model::from(policy).with_shift(shift.cloned()),
                 Adam::new(RATES, 1.0, updates),

@@ -290,13 +290,14 @@ impl Measure {
                     relative: tolerance.relative / tolerance.absolute,
                     ..tolerance
                 };
-                let mut breach = |unit, wanted: fn(ConeKind) -> bool| {
-                    seen.breach::<Peak>(unit, wanted, scratch, |block, v| gauge.outside(block, v))
-                        .get()
-                };
+                let mut outside = |block: &Block, v: &[f64]| gauge.outside(block, v);
                 if whole || tolerance.test == Test::Full {
-                    measure.violation = breach(unit, is_cheap);
+                    measure.violation =
+                        seen.breach::<Peak>(unit, is_cheap, scratch, &mut outside).get();
                 }
+                let mut breach = |unit, wanted: fn(ConeKind) -> bool| {
+                    seen.breach::<Peak>(unit, wanted, scratch, &mut outside).get()
+                };
                 measure.weigh(tolerance);
                 if whole || (tolerance.test == Test::Full && measure.excess() <= 1.0) {
                     measure.violation =
