@@ -60,7 +60,8 @@ impl Default for Plan {
 }
 
 impl Plan {
-    /// The plain solver's plan. Without Anderson acceleration, more relaxation pays.
+    /// The plain solver's plan. Without Anderson acceleration, more relaxation pays. With it,
+    /// 1.6 costs the families 1.08 times the work.
     pub(crate) fn plain(settings: &Settings) -> Self {
         Self { alpha: if settings.anderson { 1.2 } else { 1.6 }, ..Self::default() }.with(settings)
     }

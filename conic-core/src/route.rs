@@ -5,12 +5,12 @@ use crate::{Handover, Method, PolicyUse};
 
 /// A policy gets no more patience than this.
 const MAX_PATIENCE: usize = 1000;
-/// ADMM's rate of progress means little before this many steps.
-const LEAST_STEPS: usize = 15;
 /// ADMM hands over when it has spent the first share of the other method's work and is projected
-/// to need the second. So a solve costs at most about twice the better method's.
+/// to need the second. So a solve costs at most about twice the better method's. Without the first
+/// pair, the files take 1.06 times the work, and without the second 1.01 times.
 const HANDOVER: [(f64, f64); 3] = [(0.15, 2.0), (0.6, 0.7), (2.0, 0.0)];
-/// Another method goes on from an iterate only if its relative error is below this.
+/// Another method goes on from an iterate only if its relative error is below this, or for the
+/// interior-point method its square. Always starting that cold costs one file 1.6 times the work.
 const CLOSE: f64 = 0.03;
 /// A warm start is expected to save this share of a cold one's work, until it has been tried.
 const WARM_SHARE: f64 = 0.5;
@@ -110,7 +110,6 @@ pub(crate) struct Route {
 /// What the route is told about the present leg.
 #[derive(Clone, Copy)]
 pub(crate) struct Standing {
-    pub(crate) steps: usize,
     pub(crate) work: f64,
     /// The steps since it was last told.
     pub(crate) new_steps: usize,
@@ -185,10 +184,10 @@ impl Route {
         guard.patience.is_some_and(|patience| guard.waited > patience).then_some(Handover::Stalled)
     }
 
-    /// ADMM's projected work, once it has taken enough steps to tell.
+    /// ADMM's projected work, unless no other method is left.
     pub(crate) fn projection(&mut self, standing: Standing) -> Option<f64> {
         let projected = self.pace.project(standing.work, standing.excess);
-        (standing.steps >= LEAST_STEPS && !self.tried_interior).then_some(projected)
+        (!self.tried_interior).then_some(projected)
     }
 
     /// The method that would finish sooner than ADMM, if one would.

@@ -19,8 +19,7 @@ impl Solver {
     ) -> Option<Handover> {
         let new_steps = running.steps - std::mem::replace(&mut running.reviewed, running.steps);
         let best = self.settings.relative(self.check.best_excess);
-        let standing =
-            Standing { steps: running.steps, work, new_steps, excess: measure.excess(), best };
+        let standing = Standing { work, new_steps, excess: measure.excess(), best };
         if let Some(why) = self.route.guard(standing) {
             return Some(why);
         }

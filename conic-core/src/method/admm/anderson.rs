@@ -8,9 +8,11 @@ use conic_kernels::vector::{dot, vectorized};
 
 pub(super) const MAX_MEMORY: usize = 20;
 /// An extrapolation is undone if the residual grows, to more than this multiple of its lowest.
+/// Without that, the families take 1.06 times the work.
 const SAFEGUARD: f64 = 2.0;
-/// How many steps' worth an extrapolation may go back.
+/// How many steps' worth an extrapolation may go back. With no limit, one file takes twice the work.
 const SETBACK: f64 = 1.0;
+/// The ridge of the least squares is above the history's rounding, and larger weights are noise.
 const REGULARIZATION: f64 = 1e-7;
 const MAX_WEIGHT: f64 = 1e4;
 

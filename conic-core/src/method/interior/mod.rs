@@ -23,12 +23,11 @@ use crate::{Error, Start};
 
 /// A step goes this part of the way to the boundary, as in Clarabel and ECOS.
 const STEP_FRACTION: f64 = 0.99;
-/// The first regularization, and the range that it may move in.
+/// The first regularization, and the range that it may move in. Netlib's `perold` and SDPLIB's
+/// `qap7` need it to move.
 const REGULARIZATION: [f64; 3] = [1e-9, 1e-14, 1e-6];
 /// It gives up when the residuals have not halved in this many steps, from a cold and a warm start.
 const PATIENCE: [usize; 2] = [12, 5];
-/// A warm start gets this many times the steps of a cold one.
-const WARM_ALLOWANCE: f64 = 2.0;
 /// Once the residuals should have fallen by this factor, only rounding is left.
 const EXHAUSTED: f64 = 1e-28;
 /// While it can still step, a certificate must be this much more accurate than it has to be. That
@@ -229,7 +228,7 @@ impl Iteration for InteriorPoint {
             * if self.course.pending.is_some() && self.embedded { 2.0 } else { 1.0 }
     }
 
-    fn step(&mut self, Context { problem, settings, .. }: Context) -> Outcome {
+    fn step(&mut self, Context { problem, .. }: Context) -> Outcome {
         if let Some(smoothing) = self.course.pending.take() {
             if self.embedded {
                 self.start_cold(problem)
@@ -250,9 +249,8 @@ impl Iteration for InteriorPoint {
         }
         self.work += self.cone_work + 4.0 * problem.pass_work();
         let Course { steps, remaining, milestone, .. } = self.course;
-        let stalled = steps - milestone.1 >= PATIENCE[usize::from(!self.embedded)]
-            || remaining < EXHAUSTED
-            || (!self.embedded && steps as f64 >= WARM_ALLOWANCE * expected_steps(settings));
+        let stalled =
+            steps - milestone.1 >= PATIENCE[usize::from(!self.embedded)] || remaining < EXHAUSTED;
         let Some(removed) = (!stalled).then(|| self.advance(problem)).flatten() else {
             self.course.failed = true;
             return Outcome::Failed;
