@@ -33,7 +33,7 @@ const HEATS: usize = 1;
 const CHEAP: f64 = 600.0;
 
 /// ADMM gets networks only if its constants are within this factor of the best other method.
-const CONTENDER: f64 = 5.0;
+const CONTENDER: f64 = 2.0;
 
 /// The problem that a solver with this plan takes its steps on.
 fn as_stepped(problem: &Problem, plan: &Plan) -> Result<Problem, conic_core::Error> {
