@@ -5,6 +5,8 @@ pub mod memory;
 #[doc(hidden)]
 pub mod sparse;
 #[doc(hidden)]
+pub mod substitution;
+#[doc(hidden)]
 pub mod threads;
 #[doc(hidden)]
 pub mod vector;

@@ -8,7 +8,7 @@ use sprs::{CsMatView, CsMatViewI};
 use crate::vector::{add_scaled, dot, vectorized};
 
 /// Below this mean column length, one flat loop over the entries beats a loop per column.
-const SHORT_COLUMN: usize = 8;
+pub const SHORT_COLUMN: usize = 8;
 
 /// Where the entries are. `new` checks the bounds that the kernels rely on.
 #[derive(Clone, Debug)]
@@ -164,7 +164,7 @@ impl Sparse {
 
     /// The entries as `(row, column, value)` if columns are short, and otherwise none.
     #[inline(always)]
-    fn flat(&self) -> impl DoubleEndedIterator<Item = (usize, usize, f64)> {
+    fn flat(&self) -> impl Iterator<Item = (usize, usize, f64)> {
         let places = self.pattern.indices.iter().zip(&self.pattern.owners);
         places.zip(&self.values).map(|((&i, &j), &value)| (i as usize, j as usize, value))
     }
@@ -240,24 +240,14 @@ impl Sparse {
 
     /// Overwrites `x` with `(L D Lᵀ)⁻¹ x`, where this is `L` without its unit diagonal.
     pub fn solve_ldl(&self, x: &mut [f64], inverse_pivots: &[f64]) {
-        assert_eq!((x.len(), x.len()), (self.pattern.rows, self.pattern.columns()));
         vectorized(
             #[inline(always)]
             || {
-                for (i, j, value) in self.flat() {
-                    // SAFETY: the pattern's indices lie inside its shape, which `x` has.
-                    unsafe { *x.get_unchecked_mut(i) -= value * *x.get_unchecked(j) };
-                }
-                for j in self.long_columns() {
+                for j in 0..x.len() {
                     scatter(x, -x[j], self.column(j));
                 }
-                x.iter_mut().zip(inverse_pivots).for_each(|(x, d)| *x *= d);
-                for (i, j, value) in self.flat().rev() {
-                    // SAFETY: as above.
-                    unsafe { *x.get_unchecked_mut(j) -= value * *x.get_unchecked(i) };
-                }
-                for j in self.long_columns().rev() {
-                    x[j] -= gather(x, self.column(j));
+                for j in (0..x.len()).rev() {
+                    x[j] = x[j] * inverse_pivots[j] - gather(x, self.column(j));
                 }
             },
         );

@@ -127,7 +127,7 @@ pub(crate) struct Factor {
 }
 
 enum Kernel {
-    Simplicial(Simplicial),
+    Simplicial(Box<Simplicial>),
     Supernodal(Box<Supernodal>),
 }
 
@@ -147,7 +147,8 @@ impl Factor {
         let kernel = if supernodal {
             Kernel::Supernodal(Box::new(Supernodal::new(&upper, &tree).ok_or_else(too_large)?))
         } else {
-            Kernel::Simplicial(Simplicial::new(&upper, &tree))
+            let order = permutation.as_ref().map(|own| &own.order[..]);
+            Kernel::Simplicial(Box::new(Simplicial::new(&upper, &tree, order)))
         };
         Ok(Self { upper, permutation, signs, kernel })
     }
@@ -170,11 +171,14 @@ impl Factor {
     }
 
     pub(crate) fn solve(&mut self, x: &mut [f64]) {
+        let permutes = matches!(&self.kernel, Kernel::Simplicial(kernel) if kernel.permutes());
         let mut solve = |x: &mut [f64]| match &mut self.kernel {
             Kernel::Simplicial(kernel) => kernel.solve(x),
             Kernel::Supernodal(kernel) => kernel.solve(x),
         };
-        let Some(Permutation { order, vector, .. }) = &mut self.permutation else {
+        let Some(Permutation { order, vector, .. }) =
+            self.permutation.as_mut().filter(|_| !permutes)
+        else {
             return solve(x);
         };
         vector.iter_mut().zip(&*order).for_each(|(v, &i)| *v = x[i as usize]);

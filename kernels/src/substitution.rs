@@ -1,0 +1,30 @@
+//! Solves with a factor whose columns are short, as one flat list of updates.
+
+/// The row and the column of each entry of `L`, in an order of elimination.
+#[derive(Debug)]
+pub struct Substitution {
+    size: usize,
+    places: Vec<[u32; 2]>,
+}
+
+impl Substitution {
+    pub fn new(size: usize, places: Vec<[u32; 2]>) -> Self {
+        assert!(places.as_flattened().iter().copied().max().is_none_or(|k| (k as usize) < size));
+        Self { size, places }
+    }
+
+    /// Overwrites `x` with `(L D Lᵀ)⁻¹ x`.
+    pub fn solve(&self, x: &mut [f64], values: &[f64], inverse_pivots: &[f64]) {
+        assert_eq!((x.len(), values.len()), (self.size, self.places.len()));
+        let entries = || self.places.iter().map(|place| place.map(|k| k as usize)).zip(values);
+        for ([i, j], value) in entries() {
+            // SAFETY: `new` has checked that each index is below the length of `x`.
+            unsafe { *x.get_unchecked_mut(i) -= value * *x.get_unchecked(j) };
+        }
+        x.iter_mut().zip(inverse_pivots).for_each(|(x, d)| *x *= d);
+        for ([i, j], value) in entries().rev() {
+            // SAFETY: as above.
+            unsafe { *x.get_unchecked_mut(j) -= value * *x.get_unchecked(i) };
+        }
+    }
+}
