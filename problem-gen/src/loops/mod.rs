@@ -61,29 +61,40 @@ impl Loop {
     /// The plain solver closes the loop at a tolerance of 1e-6, so the last digits of the data
     /// follow its version. A run that would pass [`MEMORY_LIMIT`](crate::MEMORY_LIMIT) is refused.
     pub fn run(self, seed: u64, steps: usize) -> Result<Vec<Problem>, Error> {
-        let rng = &mut stream(self.name(), seed, 0);
+        let mut ticks = self.ticks(seed, 0)?.peekable();
+        if let Some(Ok(first)) = ticks.peek() {
+            memory::check(steps.saturating_mul(memory::of(first)), crate::MEMORY_LIMIT)?;
+        }
+        ticks.take(steps).collect()
+    }
+
+    /// The problems of a seed's run number `index`, one at a time and without end. Number zero is
+    /// that of [`run`](Self::run), and no two share a random stream.
+    pub fn ticks(
+        self,
+        seed: u64,
+        index: usize,
+    ) -> Result<impl Iterator<Item = Result<Problem, Error>>, Error> {
+        let mut rng = stream(self.name(), seed, index);
         let mut plant: Box<dyn Plant> = match self {
-            Self::Building => Box::new(building::Building::new(rng)),
-            Self::Crane => Box::new(crane::Crane::new(rng)),
-            Self::Landing => Box::new(landing::Lander::new(rng)),
-            Self::Portfolio => Box::new(portfolio::Portfolio::new(rng)),
+            Self::Building => Box::new(building::Building::new(&mut rng)),
+            Self::Crane => Box::new(crane::Crane::new(&mut rng)),
+            Self::Landing => Box::new(landing::Lander::new(&mut rng)),
+            Self::Portfolio => Box::new(portfolio::Portfolio::new(&mut rng)),
         };
-        let first = plant.problem()?;
-        memory::check(steps.saturating_mul(memory::of(&first)), crate::MEMORY_LIMIT)?;
         let mut settings = Settings::default();
         (settings.eps_abs, settings.eps_rel, settings.threads) = (TOLERANCE, TOLERANCE, 1);
-        let mut solver = Solver::new(&first, &settings)?;
-        let tick = |step| {
+        let mut solver = Solver::new(&plant.problem()?, &settings)?;
+        Ok((0..).map(move |step| {
             let problem = plant.problem()?;
             solver.update(&problem)?;
             let solution = solver.solve();
             if solution.status != Status::Solved {
                 return Err(Error::Unsolved { name: self.name(), step, status: solution.status });
             }
-            plant.advance(&solution.x, rng);
+            plant.advance(&solution.x, &mut rng);
             Ok(problem)
-        };
-        (0..steps).map(tick).collect()
+        }))
     }
 }
 
