@@ -9,6 +9,7 @@ use rayon::prelude::*;
 
 use crate::checkpoint::{Candidate, Run};
 use crate::options::Halt;
+use crate::progress::Stage;
 use crate::route::{least, pairs, shifts};
 use crate::score::Score;
 use crate::search::search;
@@ -66,12 +67,16 @@ impl Session<'_> {
         for index in 0..self.state.runs.len() {
             let cheap = self.state.runs[index].adam.updates() as f64 >= CHEAP * self.options.effort
                 && lasts.is_empty();
-            self.advance(index, if cheap { ROUNDS } else { HEATS }, (problems, &lasts))?;
+            let (count, rounds) = (self.state.runs.len(), if cheap { ROUNDS } else { HEATS });
+            let round = self.state.runs[index].adam.updates() / ROUNDS;
+            self.progress.updates = round.saturating_mul((count - 1) * rounds + ROUNDS);
+            self.advance(index, rounds, (problems, &lasts))?;
         }
         if let Some(leader) = self.state.leader() {
             self.advance(leader, ROUNDS, (problems, &lasts))?;
             self.polish(leader)?;
         }
+        self.progress.reach(Stage::Start, 0.0);
         if lasts.is_empty() { self.learn_start(problems) } else { Ok(()) }
     }
 
@@ -99,11 +104,12 @@ impl Session<'_> {
         // Answers are known only for the whole blocks, and a start would need them for the split ones.
         let learnable = !training.runs.is_empty() && training.problems[0].decomposed()?.is_none();
         let shifts = if learnable { shifts(training, options.eps) } else { Vec::new() };
-        (self.progress)("searching the constants");
         let mut found =
             if training.runs.is_empty() { self.cold_routes()? } else { self.warm_routes(&shifts)? };
         let others = found.iter().map(|own| own.cost).fold(f64::MAX, f64::min);
 
+        self.progress.reach(Stage::Constants, 0.0);
+        self.progress.say("searching the constants of admm");
         let plans = search(training, shifts.first(), options)?;
         let model =
             |shift: Option<&Shift>| Model::from(plans[0].clone()).with_shift(shift.cloned());
@@ -116,15 +122,11 @@ impl Session<'_> {
         if score.cost() / CONTENDER <= others && (learnable || training.runs.is_empty()) {
             self.enter_networks(&plans, shift, &score)?;
         }
-        let line = format!(
-            "admm constants: steps {}, gain {:.2}",
-            score.quantile(0.5),
-            self.gain(score.cost())
-        );
         found.sort_by(|a, b| a.cost.total_cmp(&b.cost));
         self.state.constants = found.iter().find(|own| own.model.shift().is_none()).cloned();
         self.state.started = found.into_iter().find(|own| own.model.shift().is_some());
-        (self.progress)(&line);
+        self.progress.reach(Stage::Constants, 1.0);
+        self.progress.tried(&model(shift), self.gain(score.cost()));
         Ok(())
     }
 
@@ -181,7 +183,10 @@ impl Session<'_> {
         trainer.settings.cg_tolerance = 1e-8;
         trainer.backend = self.options.backend.clone();
         for round in 1..=last_round {
+            let made =
+                self.state.runs.iter().map(|run| run.adam.done()).fold(0, usize::saturating_add);
             let run = &mut self.state.runs[index];
+            let others = made - run.adam.done();
             let (updates, end) =
                 (run.adam.updates(), run.adam.updates().saturating_mul(round) / ROUNDS);
             if run.validated >= end {
@@ -190,14 +195,15 @@ impl Session<'_> {
             while run.adam.done() < end {
                 self.options.proceed()?;
                 run.update(&trainer, problems, lasts)?;
+                self.progress.count(others + run.adam.done());
             }
             let model = run.model.clone();
             let (steps, cost) =
                 self.offer(index, &model, &[(horizon, horizon), (horizon / 2, horizon / 2)])?;
             self.state.runs[index].validated = end;
             let gain = self.gain(cost);
-            (self.progress)(&format!(
-                "network {}, update {end} of {updates}: steps {steps}, gain {gain:.2}",
+            self.progress.say(format_args!(
+                "network {}, update {end} of {updates}: steps {steps}, speed-up {gain:.2}",
                 index + 1
             ));
         }

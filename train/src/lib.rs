@@ -7,6 +7,7 @@ mod fit;
 mod joint;
 mod options;
 mod paper;
+mod progress;
 mod report;
 mod route;
 mod score;
@@ -19,6 +20,7 @@ use conic_core::Problem;
 pub use checkpoint::Checkpoint;
 pub use examples::Skipped;
 pub use options::{Options, Recipe};
+pub use progress::Meter;
 pub use report::{Measured, Trained};
 
 /// Why training could not be done.

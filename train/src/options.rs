@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use conic_core::Settings;
 use conic_core::backend::Backend;
 
-use crate::{Checkpoint, Error};
+use crate::{Checkpoint, Error, Meter};
 
 /// How to train.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -53,6 +53,8 @@ pub struct Options {
     pub cancel: Option<Arc<AtomicBool>>,
     /// The checkpoint of a cancelled run with the same problems and options, to go on from.
     pub resume: Option<Checkpoint>,
+    /// Is told how much of the job is done. Default none.
+    pub meter: Option<Arc<dyn Meter>>,
 }
 
 impl Default for Options {
@@ -67,6 +69,7 @@ impl Default for Options {
             source: String::new(),
             cancel: None,
             resume: None,
+            meter: None,
         }
     }
 }

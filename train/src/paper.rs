@@ -6,6 +6,7 @@ use policy_mlp::PaperPolicy;
 
 use crate::checkpoint::{Candidate, Run, mean_loss};
 use crate::options::Halt;
+use crate::progress::Stage;
 use crate::session::Session;
 
 const STEPS: usize = 50;
@@ -36,7 +37,9 @@ impl Session<'_> {
         trainer.epochs((model, adam), [training, validation], proceed, |model, done, cost| {
             Candidate { model: model.clone(), cost }.offer_to(best);
             *validated = done * epoch;
-            (self.progress)(&format!("epoch {done} of {epochs}: median final residual {cost:.2e}"));
+            self.progress.reach(Stage::Networks, done as f64 / epochs as f64);
+            self.progress
+                .say(format_args!("epoch {done} of {epochs}: median final residual {cost:.2e}"));
         })?;
         self.options.proceed()
     }

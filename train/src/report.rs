@@ -59,7 +59,8 @@ pub struct Trained {
     pub skipped: Vec<Skipped>,
     /// What to resume from, if training was cancelled.
     pub checkpoint: Option<Checkpoint>,
-    pub(crate) in_runs: bool,
+    /// Whether the examples were played as runs, and not each solved cold.
+    pub in_runs: bool,
 }
 
 /// Each solution with its position, and with the least time of a few rounds.
@@ -139,7 +140,7 @@ impl fmt::Display for Trained {
         };
         let count = self.file.training.examples[2];
         let (title, time) = match self.in_runs {
-            true => (format!("Steps along runs of {count} examples"), "mean ms"),
+            true => (format!("Updates and solves along runs of {count} examples"), "mean ms"),
             false => (format!("Medians on {count} examples"), "time ms"),
         };
         writeln!(out, "{title} that training has not seen:\n")?;
@@ -159,7 +160,16 @@ impl fmt::Display for Trained {
             writeln!(out, "{speedup:>9.2} {objective_error:>11.1e} {violation:>8.1e}{mark}")?;
         }
         match (self.gained, self.chosen) {
-            (true, _) => Ok(()),
+            (true, name) => {
+                let own = self.comparison.iter().find(|row| row.name == name).unwrap_or(plain);
+                let (time, gain) =
+                    (plain.seconds / own.seconds, self.file.training.validation_gain);
+                write!(out, "\nThe policy's speed-up over the plain solver is {time:.2} in time ")?;
+                if self.in_runs {
+                    write!(out, "({:.2} at the worst) ", plain.most_seconds / own.most_seconds)?;
+                }
+                writeln!(out, "here, and {gain:.2} in work on validation.")
+            }
             (false, "plain") => writeln!(
                 out,
                 "\nLearning gained nothing on validation, so the policy is the plain solver."

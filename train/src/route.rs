@@ -7,6 +7,7 @@ use policy_mlp::{Model, Shift};
 use crate::checkpoint::Candidate;
 use crate::examples::Set;
 use crate::options::Halt;
+use crate::progress::Stage;
 use crate::score::Score;
 use crate::session::Session;
 
@@ -116,9 +117,10 @@ impl Session<'_> {
             {
                 own.push(self.candidate(model(constants, Some(shift)))?);
             }
-            let gains: Vec<_> =
-                own.iter().map(|own| format!("{:.2}", self.gain(own.cost))).collect();
-            (self.progress)(&format!("{method}: gain {}", gains.join(", with a learned start ")));
+            self.progress.reach(Stage::Methods, 0.5);
+            for candidate in &own {
+                self.progress.tried(&candidate.model, self.gain(candidate.cost));
+            }
             found.extend(own);
         }
         Ok(found)

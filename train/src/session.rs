@@ -6,6 +6,7 @@ use policy_mlp::{Model, PolicyFile, Record};
 
 use crate::examples::{Examples, MAX_STEPS};
 use crate::options::Halt;
+use crate::progress::{Progress, Stage};
 use crate::report::measure;
 use crate::score::Score;
 use crate::{Checkpoint, Error, Options, Recipe, Trained};
@@ -17,7 +18,7 @@ pub(crate) struct Session<'a> {
     pub(crate) examples: &'a Examples,
     pub(crate) options: &'a Options,
     pub(crate) state: Checkpoint,
-    pub(crate) progress: &'a mut dyn FnMut(&str),
+    pub(crate) progress: Progress<'a>,
 }
 
 /// The value of a stage, or `None` if it was cancelled.
@@ -40,10 +41,11 @@ fn plain() -> Model {
 pub(crate) fn run(
     (lists, in_runs): (&[&[Problem]], bool),
     options: &Options,
-    progress: &mut dyn FnMut(&str),
+    print: &mut dyn FnMut(&str),
 ) -> Result<Trained, Error> {
     let state = Checkpoint::open(options.resume.as_ref(), fingerprint(lists, in_runs, options))?;
-    progress(&format!(
+    let mut progress = Progress::new(print, options.meter.as_deref(), in_runs);
+    progress.say(format_args!(
         "solving {} examples with the plain solver",
         lists.iter().map(|list| list.len()).sum::<usize>()
     ));
@@ -53,6 +55,10 @@ pub(crate) fn run(
         Examples::new(lists[0], options)
     })?;
     let (screened, examples) = (examples.is_some(), examples.unwrap_or_default());
+    progress.reach(Stage::Methods, 0.0);
+    if screened && options.recipe == Recipe::Default {
+        progress.say("a speed-up is the plain solver's work over a candidate's, on validation");
+    }
     let mut session = Session { examples: &examples, options, state, progress };
     let complete = screened
         && finished(match options.recipe {
@@ -62,7 +68,12 @@ pub(crate) fn run(
         .is_some();
 
     // The choice is short, and must be made even after a cancellation.
-    let (state, calm) = (session.state, Options { cancel: None, resume: None, ..options.clone() });
+    let Session { state, mut progress, .. } = session;
+    if complete {
+        progress.reach(Stage::Test, 0.0);
+        progress.say("choosing the policy, and timing it on the test examples");
+    }
+    let calm = Options { cancel: None, resume: None, ..options.clone() };
     let network = state.network();
     let mut candidates: Vec<_> =
         state.constants.iter().chain(network).chain(&state.started).collect();
@@ -90,6 +101,9 @@ pub(crate) fn run(
     entrants.extend(network.map(|network| ("network", Some(&network.model))));
     entrants.extend(state.started.iter().map(|started| ("start", Some(&started.model))));
     let comparison = if complete { measure(&entrants, &examples.test, &calm)? } else { Vec::new() };
+    if complete {
+        progress.reach(Stage::Test, 1.0);
+    }
     let chosen = entrants
         .iter()
         .find(|entrant| entrant.1 == Some(&model))

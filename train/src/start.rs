@@ -44,7 +44,7 @@ impl Session<'_> {
         }
         if found.is_some() {
             let gain = self.gain(bar);
-            (self.progress)(&format!("learned start: gain {gain:.2}"));
+            self.progress.say(format_args!("start: speed-up {gain:.2}"));
         }
         self.state.started = found;
         Ok(())
