@@ -45,7 +45,7 @@ pub struct Flags {
     family: Option<Family>,
     /// Multiplies the budget of each training run
     #[arg(long, value_name = "X", default_value_t = 1.0, value_parser = flags::positive)]
-    effort: f64,
+    pub(super) effort: f64,
     /// `memory`: measure only this number of variables
     #[arg(long, value_name = "N", value_parser = flags::count)]
     size: Option<usize>,
