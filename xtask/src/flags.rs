@@ -9,6 +9,11 @@ pub fn positive(text: &str) -> Result<f64, &'static str> {
     value.ok_or("expected a number above zero, such as 0.5 or 1e-6")
 }
 
+/// ADMM's relaxation.
+pub fn relaxation(text: &str) -> Result<f64, &'static str> {
+    positive(text).ok().filter(|&value| value < 2.0).ok_or("expected a number between 0 and 2")
+}
+
 /// A time in seconds.
 pub fn seconds(text: &str) -> Result<Duration, &'static str> {
     Ok(Duration::try_from_secs_f64(positive(text)?).unwrap_or(Duration::MAX))

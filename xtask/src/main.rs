@@ -8,10 +8,13 @@ mod exit;
 mod flags;
 mod generate;
 mod interrupt;
+mod memory;
+mod player;
 mod runs;
 mod shipped;
 mod solve;
 mod steer;
+mod summary;
 mod train;
 
 use std::process::ExitCode;
@@ -35,7 +38,7 @@ enum Command {
     Train(train::Arguments),
     /// Solve problem files
     Solve(solve::Arguments),
-    /// Write instances of a problem family as files
+    /// Write instances of a family, or runs of a closed loop, as files
     Generate(generate::Arguments),
     /// Find a controller that steers a system's mean and covariance
     Steer(steer::Arguments),

@@ -20,7 +20,14 @@ fn natural(path: &Path) -> (Vec<(usize, Vec<u8>)>, PathBuf) {
     )
 }
 
-/// The problem files of the folder itself, and of each sub-folder that has some.
+/// The number of the run that a recorder wrote this file in, as `run-NUMBER-TICK.json`.
+fn recorded_run(path: &Path) -> Option<u64> {
+    let (run, rest) = path.file_name()?.to_str()?.strip_prefix("run-")?.split_once('-')?;
+    rest.split('.').next()?.parse::<u64>().ok().and(run.parse().ok())
+}
+
+/// The problem files of the folder itself, and of each sub-folder that has some. A recorder's
+/// files are split into the runs that it wrote.
 pub fn files(folder: &Path) -> Result<Vec<Vec<PathBuf>>> {
     let entries =
         folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
@@ -32,12 +39,15 @@ pub fn files(folder: &Path) -> Result<Vec<Vec<PathBuf>>> {
     let mut runs = Vec::new();
     for own in [folder].into_iter().chain(folders.iter().map(PathBuf::as_path)) {
         match conic_io::problem_files(own) {
-            Ok(files) => runs.push(files),
+            Ok(mut files) => {
+                files.sort_by_cached_key(|path| (recorded_run(path), natural(path)));
+                let parts = files.chunk_by(|a, b| recorded_run(a) == recorded_run(b));
+                runs.extend(parts.map(Vec::from));
+            }
             Err(error) if matches!(error.cause, conic_io::Cause::NoProblems) => {}
             Err(error) => return Err(error.into()),
         }
     }
-    runs.iter_mut().for_each(|files| files.sort_by_cached_key(|path| natural(path)));
     Ok(runs)
 }
 
@@ -50,5 +60,20 @@ mod tests {
         let mut names = ["b1.json", "a10.json", "a002.json", "a1.json", "9.json"];
         names.sort_by_key(|name| natural(Path::new(name)));
         assert_eq!(names, ["9.json", "a1.json", "a002.json", "a10.json", "b1.json"]);
+    }
+
+    #[test]
+    fn each_recorder_and_each_sub_folder_gives_a_run() {
+        use conic_core::Recorder;
+
+        let folder = tempfile::tempdir().unwrap();
+        let problem = problem_gen::Family::Mpc.instance(2, 0, 0).unwrap();
+        for (place, ticks) in [("", 3), ("", 2), ("day10", 1), ("day9", 4), ("day9", 5)] {
+            let recorder = conic_record::Folder::new(folder.path().join(place), 100);
+            (0..ticks).for_each(|_| recorder.record(&problem));
+        }
+        let runs = files(folder.path()).unwrap();
+        assert_eq!(Vec::from_iter(runs.iter().map(Vec::len)), [3, 2, 4, 5, 1]);
+        assert!(runs[1][1].ends_with("run-0001-000001.json"));
     }
 }

@@ -28,6 +28,24 @@ fn one_family_is_measured_checked_and_saved() {
 }
 
 #[test]
+fn a_loop_is_trained_played_and_checked() {
+    let folder = tempdir().unwrap();
+    let flags = "portfolio --count 2 --ticks 4 --effort 0.005 --json --out".split(' ');
+    let output = bench(&Vec::from_iter(flags.chain(folder.path().to_str())));
+    assert!(output.status.success(), "{output:?}");
+    let [race]: [Value; 1] = serde_json::from_slice(&output.stdout).unwrap();
+    for series in [&race["plain"], &race["learned"]] {
+        assert!(series["right"] == 8 && series["solves"].as_array().unwrap().len() == 6);
+    }
+    let table = fs::read_to_string(folder.path().join("portfolio.md")).unwrap();
+    assert!(table.contains(race["route"].as_str().unwrap()) && table.contains("8/8"), "{table}");
+    for ticks in ["1", "1e9"] {
+        let output = bench(&["loop", "--ticks", ticks]);
+        assert!(String::from_utf8_lossy(&output.stderr).starts_with("error: --ticks"));
+    }
+}
+
+#[test]
 fn an_unknown_name_is_refused_before_anything_runs() {
     let output = bench(&["mpc", "spc"]);
     assert_eq!((output.status.code(), output.stdout.len()), (Some(2), 0));

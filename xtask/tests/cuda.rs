@@ -60,6 +60,8 @@ mod on_a_device {
             assert_eq!(device[k]["status"], "solved");
             assert!((own - other).abs() <= 1e-4 * (1.0 + other.abs()), "{own} and {other}");
         }
+        let tight = format!("solve {} --device cuda --memory-limit 1e-7", files[0]);
+        assert!(unfold(&folder, &tight, 2)[1].contains("reading it would pass the memory limit"));
         let direct = format!("solve {} --device cuda --linear-solver direct", files[0]);
         assert!(unfold(&folder, &direct, 2)[1].contains("the direct linear solver"));
     }

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
-use problem_gen::Family;
+use problem_gen::{Family, Loop};
 use tempfile::tempdir;
 
 /// The exit code and the standard error.
@@ -27,6 +27,19 @@ fn the_files_hold_the_familys_instances_in_order() {
 }
 
 #[test]
+fn each_run_of_a_loop_has_a_folder_with_its_ticks_in_order() {
+    let (folder, command) = (tempdir().unwrap(), "crane --count 2 --ticks 3 --seed 7");
+    assert_eq!(generate(folder.path(), command).0, 0);
+    let [first, second] = ["crane-7-000000", "crane-7-000001"].map(|run| {
+        let files = conic_io::problem_files(folder.path().join(run)).unwrap();
+        Vec::from_iter(files.iter().map(|file| conic_io::read(file).unwrap().problem))
+    });
+    assert_eq!(first, Loop::Crane.run(7, 3).unwrap());
+    assert!(second.len() == 3 && second[0] != first[0]);
+    assert!(generate(folder.path(), command).1.contains("--force"));
+}
+
+#[test]
 fn an_existing_file_is_replaced_only_by_force() {
     let folder = tempdir().unwrap();
     let taken = folder.path().join("mpc-0-000001.json");
@@ -45,6 +58,9 @@ fn a_bad_request_says_why_and_leaves_nothing() {
     let out = folder.path().join("new");
     for (arguments, words) in [
         ("max-cut --count 1", "choose from lyapunov, maxcut"),
+        ("mpc --count 1 --ticks 5", "use --size"),
+        ("crane --count 1 --size 5", "use --ticks"),
+        ("crane --count 1000 --ticks 1e9", "at most"),
         ("mpc --count 0", "above zero"),
         ("mpc --count 1e30", "at most"),
         ("mpc --count 1 --size 1", "from 2 to 90"),

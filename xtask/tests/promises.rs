@@ -26,14 +26,17 @@ fn solve(flags: &str) -> Value {
 }
 
 #[test]
-fn each_kind_of_policy_loads_and_takes_the_same_steps() {
-    let optimum = solve("--eps 1e-8")["objective"].as_f64().unwrap();
-    let steps = ["constants", "grouped", "paper", "start"].map(|kind| {
-        let report = solve(&format!("--policy {kind}.json"));
-        assert!((report["objective"].as_f64().unwrap() - optimum).abs() < 1e-2, "{kind}");
-        report["iterations"].as_u64().unwrap()
-    });
-    assert_eq!(steps, [40, 30, 124, 11]);
+fn each_kind_of_policy_loads_steers_and_finds_the_optimum() {
+    let (plain, optimum) = (solve(""), solve("--eps 1e-8")["objective"].as_f64().unwrap());
+    assert_eq!(plain["report"]["policy"], "none");
+    for kind in ["constants", "grouped", "paper", "start"] {
+        let line = solve(&format!("--policy {kind}.json"));
+        assert_eq!(line["report"]["policy"], "acted", "{kind}: {}", line["report"]);
+        assert_ne!(line["x"], plain["x"], "{kind}");
+        assert!((line["objective"].as_f64().unwrap() - optimum).abs() < 1e-2, "{kind}");
+        assert!(line["violation"].as_f64().unwrap() <= 1e-3, "{kind}");
+    }
+    assert_eq!(solve("--policy start.json")["report"]["start"], "predicted");
 }
 
 #[test]

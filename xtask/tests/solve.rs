@@ -26,6 +26,7 @@ impl Folder {
             ("plan.mps", PLAN.into()),
             ("cut.mps", PLAN.replace("ENDATA", "")),
             ("bowl.json", scalar(1.0, -3.0, [1.0, -1.0], [2.0, 0.0])),
+            ("moved.json", scalar(1.0, -3.0, [1.0, -1.0], [1.5, 0.0])),
             ("infeasible.json", scalar(0.0, 0.0, [1.0, -1.0], [0.0, -1.0])),
             ("unbounded.json", scalar(0.0, -1.0, [-1.0, -2.0], [0.0, 1.0])),
             ("concave.json", scalar(-1.0, 0.0, [1.0, -1.0], [1.0, 1.0])),
@@ -82,6 +83,76 @@ fn json_holds_the_optimum_with_any_part_turned_off() {
 }
 
 #[test]
+fn each_method_can_be_forced_and_the_report_counts_its_steps() {
+    let folder = Folder::new();
+    for method in ["admm", "interior_point", "active_set"] {
+        let line = &folder.reports(&format!("plan.mps --eps 1e-8 --method {method}"), 0)[0];
+        let report = &line["report"];
+        assert_near(&line["x"], &[3.0, 2.0]);
+        assert_eq!(
+            [&report["method"], &report["start"], &report["policy"]],
+            [method, "cold", "none"]
+        );
+        assert_eq!(report[format!("{method}_steps")], line["iterations"]);
+        assert!(report["factorizations"].as_u64().unwrap() > 0 && report["linear_solver"] != "");
+        assert!(line["violation"].as_f64().unwrap() <= 1e-8);
+    }
+    let disc = include_str!("../../conic-io/tests/fixtures/disc.json");
+    fs::write(folder.0.path().join("disc.json"), disc).unwrap();
+    assert!(folder.run("disc.json --method active-set", 2)[1].contains("the method active_set"));
+}
+
+#[test]
+fn rho_and_alpha_change_the_path_and_not_the_answer() {
+    let folder = Folder::new();
+    let [usual, rho, alpha] = ["", " --rho 7", " --alpha 0.5"].map(|flag| {
+        let command = format!("plan.mps --method admm --eps 1e-8{flag}");
+        assert_near(&folder.reports(&command, 0)[0]["x"], &[3.0, 2.0]);
+        folder.reports(&format!("{command} --max-iter 4"), 1).remove(0)["x"].take()
+    });
+    assert!(usual != rho && usual != alpha, "{usual} {rho} {alpha}");
+}
+
+#[test]
+fn polishing_makes_a_loose_answer_exact() {
+    let line = &Folder::new().reports("plan.mps --method admm --eps 1e-2 --polish", 0)[0];
+    assert_eq!(line["report"]["handovers"], json!(["polish"]));
+    assert_near(&line["x"], &[3.0, 2.0]);
+}
+
+#[test]
+fn the_violation_is_that_of_the_point_even_at_a_limit() {
+    let line = &Folder::new().reports("infeasible.json --max-iter 1", 1)[0];
+    // The rows are x ≤ 0 and −x ≤ −1.
+    let x = line["x"][0].as_f64().unwrap();
+    let breach = f64::max(x / (1.0 + x.abs()), (1.0 - x) / (1.0 + x.abs().max(1.0)));
+    assert_near(&json!([line["violation"]]), &[breach]);
+}
+
+#[test]
+fn a_sequence_starts_from_the_last_answer_until_the_structure_changes() {
+    let (folder, files) = (Folder::new(), "bowl.json moved.json plan.mps --eps 1e-8");
+    for (flag, second) in [("", "cold"), (" --sequence", "last_answer")] {
+        let lines = folder.reports(&format!("{files}{flag}"), 0);
+        let starts = Vec::from_iter(lines.iter().map(|line| &line["report"]["start"]));
+        assert_eq!(starts, ["cold", second, "cold"]);
+        assert_near(&lines[1]["x"], &[1.5]);
+    }
+}
+
+#[test]
+fn the_log_goes_to_standard_error_and_ends_at_the_last_step() {
+    let [output, log] = Folder::new().run("plan.mps --method interior_point --verbose --json", 0);
+    let line: Value = serde_json::from_str(&output).unwrap();
+    let [name, header, .., last, report] = log.lines().collect::<Vec<_>>()[..] else {
+        panic!("{log}")
+    };
+    assert!(name.starts_with("plan.mps: 2 variables") && header.contains("violation"), "{log}");
+    assert!(last.trim().starts_with(&format!("{}  interior_point", line["iterations"])), "{log}");
+    assert!(report.contains("start: cold"), "{log}");
+}
+
+#[test]
 fn a_problem_without_an_optimum_has_a_certificate_and_exit_code_1() {
     let reports = Folder::new().reports("infeasible.json unbounded.json bowl.json", 1);
     let statuses: Vec<_> = reports.iter().map(|report| &report["status"]).collect();
@@ -121,6 +192,10 @@ fn bad_input_is_named_and_gets_exit_code_2() {
         ("plan.mps --eps -1", "--eps"),
         ("plan.mps --eps nan", "--eps"),
         ("plan.mps --max-iter 1.5", "--max-iter"),
+        ("plan.mps --method simplex", "expected auto, admm"),
+        ("plan.mps --rho 0", "--rho"),
+        ("plan.mps --alpha 2", "'--alpha <A>': expected a number between 0 and 2"),
+        ("plan.mps --memory-limit 0", "--memory-limit"),
         ("plan.mps --threads 0", "--threads"),
         ("plan.mps bowl.json --solution out.sol", "one problem"),
         ("plan.mps --solution ./plan.mps", "replace an input"),

@@ -37,12 +37,45 @@ fn a_users_folder_trains_and_what_is_skipped_is_named() {
     for expected in [
         "cut.json",
         "none.mps: the plain solver ends with primal_infeasible",
-        "iterations",
+        "steps",
+        "speed-up",
         "Wrote policy.json",
     ] {
         assert!(text.contains(expected), "{text}");
     }
     assert!(run(&folder, "solve data/plan.MPS --policy policy.json", 0).contains("solved"));
+}
+
+#[test]
+fn runs_train_a_policy_for_a_sequence_and_the_page_describes_it() {
+    let folder = TempDir::new().unwrap();
+    run(&folder, "generate portfolio --count 6 --ticks 5 --out runs", 0);
+    fs::write(folder.path().join("runs/portfolio-0-000003/000002.json"), "{").unwrap();
+    let text = run(&folder, "train --data runs --runs --effort 0.005 --plots page.html", 0);
+    for expected in ["along runs", "worst ms", "skipped runs/portfolio-0-000003/000002.json"] {
+        assert!(text.replace('\\', "/").contains(expected), "{text}");
+    }
+    let page = fs::read_to_string(folder.path().join("page.html")).unwrap();
+    for expected in ["<dt>Route</dt>", "Time of update and solve", "</i>tolerance</li>"] {
+        assert!(page.contains(expected), "{expected}");
+    }
+    let files = "runs/portfolio-0-000000/000000.json runs/portfolio-0-000000/000001.json";
+    let text = run(&folder, &format!("solve {files} --sequence --policy policy.json"), 0);
+    assert_eq!(text.matches(": solved").count(), 2, "{text}");
+}
+
+#[test]
+fn progress_only_rises_and_names_the_rows_of_the_table() {
+    let output = command(&TempDir::new().unwrap(), QUICK).output().unwrap();
+    let [table, progress] =
+        [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
+    let percent = |line: &str| line.split_once('%')?.0.rsplit(' ').next()?.parse().ok();
+    let done: Vec<u32> = progress.lines().filter_map(percent).collect();
+    assert!(done.is_sorted() && done[0] == 0 && done[done.len() - 1] > 90, "{progress}");
+    for word in ["constants", "network", "steps", "speed-up"] {
+        assert!(progress.contains(word) && table.contains(word), "{word}: {progress}{table}");
+    }
+    assert!(!progress.contains('\x1b'), "a pipe gets no bar");
 }
 
 #[test]
@@ -55,6 +88,9 @@ fn bad_input_names_the_file_and_keeps_the_old_policy() {
         ("train --data empty", "empty"),
         ("train --data missing", "missing"),
         ("train --data two", "two: training needs at least 3"),
+        ("train --data two --runs", "two: training on runs needs three stretches"),
+        ("train --data empty --runs", "empty: the folder has no problem file"),
+        ("train --runs", "--data"),
         ("train --family tennis", "maxcut"),
         ("train --out empty", "empty: this is a folder"),
         ("train --out missing/policy.json", "missing/policy.json: cannot write"),

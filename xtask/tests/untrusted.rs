@@ -31,6 +31,12 @@ fn a_short_file_of_huge_sizes_is_refused_and_spares_the_others() {
     }
     let (code, output, errors) = capped(&folder, "solve wide.cbf matrix.cbf plan.mps");
     assert_eq!((code, errors.matches("memory limit of 2 GiB").count()), (Some(2), 2), "{errors}");
+    assert_eq!(errors.matches("--memory-limit").count(), 2, "{errors}");
+    assert!(output.starts_with("plan.mps: solved"), "{output}");
+
+    // With the limit out of the way, the system's refusal is an error too.
+    let (code, output, errors) = capped(&folder, "solve wide.cbf plan.mps --memory-limit 1000");
+    assert!(code == Some(2) && errors.contains("wide.cbf: "), "{errors}");
     assert!(output.starts_with("plan.mps: solved"), "{output}");
 }
 
@@ -39,6 +45,28 @@ fn a_short_file_of_huge_sizes_is_refused_and_spares_the_others() {
 fn too_many_instances_are_refused() {
     let (code, _, errors) = capped(&TempDir::new().unwrap(), "train --count 1000000000");
     assert!(code == Some(2) && errors.contains("the memory limit is 2048 MiB"), "{errors}");
+    assert!(errors.contains("--memory-limit"), "{errors}");
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn each_command_keeps_to_the_limit_and_names_its_flag() {
+    let folder = TempDir::new().unwrap();
+    // Reading it takes less memory than solving it.
+    fs::write(folder.path().join("matrix.cbf"), "VER\n3\nOBJSENSE\nMIN\nPSDVAR\n1\n100\n").unwrap();
+    for (arguments, limit, cause) in [
+        ("generate mpc --count 4 --size 4 --out data", "1e-6", "the problems need"),
+        ("train --size 4 --count 4 --effort 0.001", "1e-6", "the problems need"),
+        ("train --data data --effort 0.001", "1e-6", "reading it"),
+        ("solve data/mpc-0-000000.json", "1e-6", "reading it"),
+        ("solve matrix.cbf", "1.5e-3", "matrix.cbf: solving it"),
+    ] {
+        let (code, _, errors) = capped(&folder, &format!("{arguments} --memory-limit {limit}"));
+        assert!(code == Some(2) && errors.contains(cause), "{arguments}: {errors}");
+        assert!(errors.contains("--memory-limit raises the limit"), "{arguments}: {errors}");
+        let (code, _, errors) = capped(&folder, &format!("{arguments} --memory-limit 0.1"));
+        assert_eq!(code, Some(0), "{arguments}: {errors}");
+    }
 }
 
 #[test]

@@ -7,7 +7,7 @@ use conic_core::backend::Backend;
 use conic_core::{Error, Settings, Solution, Status, solve_batch};
 use problem_gen::Family;
 
-use super::{Arguments, Job, median, table};
+use super::{Arguments, median, table};
 use crate::exit::Exit;
 use crate::generate::make_folder;
 
@@ -34,12 +34,12 @@ fn measure(solve: impl FnOnce() -> Vec<Result<Solution, Error>>) -> Result<([Str
 }
 
 pub(super) fn run(arguments: &Arguments, backend: &dyn Backend) -> Result<Exit> {
-    let Arguments { ref names, ref out, count, seed, ref paper, .. } = *arguments;
+    let Arguments { ref names, ref paper, .. } = *arguments;
     let families = families(names)?;
     if let Some(flag) = paper.arguments().first() {
         bail!("{flag} is for the paper's experiments, which do not run on a device");
     }
-    let job = Job { name: "cuda", out: out.as_deref(), count, seed, paper };
+    let job = arguments.job("cuda");
     job.out.map(make_folder).transpose()?;
     let (mut rows, mut exit, mut there) = (Vec::new(), Exit::Success, Settings::default());
     there.anderson = false;
@@ -55,7 +55,8 @@ pub(super) fn run(arguments: &Arguments, backend: &dyn Backend) -> Result<Exit> 
     }
     job.report(&format!(
         "## {backend:?} and the CPU\n\nThe plain solver at the default tolerance, on all instances \
-         at once. The time is of one run, with setup and transfers. The CPU uses every core.\n\n{}",
+         at once. The time is of one run, with setup and transfers. The CPU uses every core and \
+         any method, and the device only ADMM.\n\n{}",
         table(&["Family", "Device", "Solved", "Median steps", "Seconds"], &rows)
     ))?;
     Ok(exit)

@@ -10,16 +10,17 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use problem_gen::Family;
+use problem_gen::{Family, Loop};
 
 use crate::exit::Exit;
-use crate::generate::make_folder;
+use crate::generate::{self, make_folder};
 
 const HELP: &str = "\
 Benchmarks:
   families  The plain and the learned solver on each family, cold and solving again
+  loop      The same along closed loops, after training: the mean tick and the worst
   batch     One thread against two
-  scaling   The time of a step as problems grow
+  scaling   The time of a step of ADMM as problems grow
   scp       Whole steering runs
   paper     The paper's tables and figures, as an HTML page in --out";
 
@@ -32,12 +33,18 @@ pub struct Arguments {
     /// A folder for the tables and raw measurements, which replace those of an earlier run
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// How many instances or scenarios to measure [default: each benchmark's own]
+    /// How many instances, runs or scenarios to measure [default: each benchmark's own]
     #[arg(long, value_name = "N", value_parser = crate::flags::count)]
     count: Option<usize>,
-    /// Chooses the instances or scenarios
+    /// Chooses the instances, runs or scenarios
     #[arg(long, value_name = "S", default_value_t = 0)]
     seed: u32,
+    /// The length of each run of a closed loop
+    #[arg(long, value_name = "N", default_value_t = generate::TICKS, value_parser = crate::flags::count)]
+    ticks: usize,
+    /// Print each benchmark's measurements as a line of JSON, in place of its tables
+    #[arg(long, conflicts_with = "device")]
+    json: bool,
     /// Where the steps are taken
     #[arg(long, value_name = "NAME", default_value = "cpu")]
     device: crate::device::Device,
@@ -51,6 +58,8 @@ struct Job<'a> {
     out: Option<&'a Path>,
     count: Option<usize>,
     seed: u32,
+    ticks: usize,
+    json: bool,
     paper: &'a paper::Flags,
 }
 
@@ -59,6 +68,7 @@ type Benchmark = (&'static str, fn(&Job) -> Result<Exit>);
 fn all() -> Vec<Benchmark> {
     vec![
         (speed::families::NAME, speed::families::run),
+        (speed::loops::NAME, speed::loops::run),
         ("batch", speed::batch::run),
         ("scaling", speed::scaling::run),
         ("scp", scp::run),
@@ -70,7 +80,8 @@ fn all() -> Vec<Benchmark> {
 fn named() -> impl Iterator<Item = Benchmark> {
     let families =
         Family::PAPER.map(|family| (family.name(), speed::families::run as fn(&Job) -> _));
-    all().into_iter().chain(families).chain(paper::parts())
+    let loops = Loop::ALL.iter().map(|own| (own.name(), speed::loops::run as fn(&Job) -> _));
+    all().into_iter().chain(families).chain(loops).chain(paper::parts())
 }
 
 fn names() -> String {
@@ -89,26 +100,37 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
         true => all(),
         false => arguments.names.iter().map(find).collect::<Result<_>>()?,
     };
-    let out = arguments.out.as_deref();
-    out.map(make_folder).transpose()?;
-    chosen.into_iter().try_fold(Exit::Success, |worst, (name, run)| {
-        let Arguments { count, seed, ref paper, .. } = *arguments;
-        Ok(worst.max(run(&Job { name, out, count, seed, paper })?))
-    })
+    arguments.out.as_deref().map(make_folder).transpose()?;
+    chosen
+        .into_iter()
+        .try_fold(Exit::Success, |worst, (name, run)| Ok(worst.max(run(&arguments.job(name))?)))
+}
+
+impl Arguments {
+    fn job(&self, name: &'static str) -> Job<'_> {
+        let Self { count, seed, ticks, json, ref paper, .. } = *self;
+        Job { name, out: self.out.as_deref(), count, seed, ticks, json, paper }
+    }
 }
 
 impl Job<'_> {
-    /// Writes `NAME.extension` into the output folder, if there is one.
+    /// Writes `NAME.extension` into the output folder, if there is one. `--json` prints the JSON.
     fn save(&self, extension: &str, contents: &str) -> Result<()> {
+        if self.json && extension == "json" {
+            writeln!(io::stdout(), "{contents}")?;
+        }
         let Some(folder) = self.out else { return Ok(()) };
         let path = folder.join(format!("{}.{extension}", self.name));
         Ok(conic_io::write_atomically(path, contents)?)
     }
 
-    /// Saves a report as `NAME.md` and prints it.
+    /// Saves a report as `NAME.md` and prints it, unless JSON is printed.
     fn report(&self, markdown: &str) -> Result<()> {
         self.save("md", markdown)?;
-        Ok(writeln!(io::stdout(), "{markdown}")?)
+        if !self.json {
+            writeln!(io::stdout(), "{markdown}")?;
+        }
+        Ok(())
     }
 }
 

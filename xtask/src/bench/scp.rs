@@ -80,7 +80,7 @@ pub fn run(job: &Job) -> Result<Exit> {
             }
         }
     }
-    job.save("json", &serde_json::to_string_pretty(&all)?)?;
+    job.save("json", &serde_json::to_string(&all)?)?;
 
     let of = |horizon, entrant| -> Vec<&Measurement> {
         all.iter()
@@ -108,7 +108,8 @@ pub fn run(job: &Job) -> Result<Exit> {
     ];
     let mut report = format!(
         "Medians over {count} unicycle scenarios from seed {first}, on one thread. A run that does \
-         not converge within {TIME_LIMIT:?} counts as infinitely long.\nThe gap is the relative \
+         not converge within {TIME_LIMIT:?} counts as infinitely long.\n\"Inner\" counts the \
+         steps of all methods alike. The gap is the relative \
          distance from Clarabel's final cost, where both converge.\n\n{}",
         table(&header, &rows)
     );

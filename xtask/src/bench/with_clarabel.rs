@@ -35,6 +35,7 @@ impl Job<'_> {
         let mut run = command("run");
         run.args(["--", "bench", self.name, &format!("--seed={}", self.seed)]);
         run.args(self.count.map(|count| format!("--count={count}")));
+        run.args(self.json.then_some("--json"));
         run.args(self.paper.arguments());
         if let Some(out) = self.out {
             run.arg("--out").arg(out);

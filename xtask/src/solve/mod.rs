@@ -3,21 +3,22 @@
 mod batched;
 mod ordered;
 mod report;
-mod sequence;
 mod solution_file;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use conic_core::{LinearSolver, Method, Observer, Policy, Progress, Settings};
 
 use crate::exit::{self, Exit};
-use crate::{flags, interrupt};
+use crate::player::Player;
+use crate::{flags, interrupt, memory};
 use report::Outcome;
+pub use report::significant;
 
 #[derive(clap::Args)]
 #[command(after_help = exit::HELP, allow_negative_numbers = true)]
@@ -31,7 +32,7 @@ pub struct Arguments {
     /// The absolute and the relative tolerance
     #[arg(long, value_name = "E", value_parser = flags::positive, default_value_t = Settings::default().eps_abs)]
     eps: f64,
-    /// The most iterations for each problem
+    /// The most steps for each problem, by all methods together
     #[arg(long, value_name = "N", value_parser = flags::count, default_value_t = Settings::default().max_iter)]
     max_iter: usize,
     /// The most seconds for each problem
@@ -59,7 +60,7 @@ pub struct Arguments {
     #[arg(long, value_name = "R", value_parser = flags::positive)]
     rho: Option<f64>,
     /// ADMM's relaxation, between 0 and 2
-    #[arg(long, value_name = "A", value_parser = flags::positive)]
+    #[arg(long, value_name = "A", value_parser = flags::relaxation)]
     alpha: Option<f64>,
     /// Make ADMM's answer to an LP or a QP exact, if the active-set method can
     #[arg(long)]
@@ -107,7 +108,7 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
     };
     let settings = arguments.settings(threads / workers, Arc::clone(&cancel));
 
-    let player = sequence::Player::default();
+    let player = Mutex::new(Player::new(&settings, policy.clone()));
     let work = |path: &PathBuf| match cancel.load(Ordering::Relaxed) {
         true => Outcome::Skipped,
         false => arguments
@@ -121,9 +122,7 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
         arguments.deliver(path, &outcome).inspect_err(|_| cancel.store(true, Ordering::Relaxed))
     };
     match arguments.device.open()? {
-        Some(backend) => {
-            batched::for_each(&arguments.files, &*backend, &settings, policy.clone(), take)?
-        }
+        Some(backend) => batched::for_each(arguments, &*backend, &settings, policy.clone(), take)?,
         None => ordered::for_each(&arguments.files, workers, work, take)?,
     }
     Ok(worst)
@@ -154,20 +153,20 @@ impl Arguments {
         path: &Path,
         settings: &Settings,
         policy: Option<Arc<dyn Policy>>,
-        player: &sequence::Player,
+        player: &Mutex<Player>,
     ) -> Result<Outcome> {
-        let model =
-            conic_io::read_within(path, self.memory_limit.unwrap_or(conic_io::MEMORY_LIMIT))?;
+        let model = memory::read(path, self.memory_limit)?;
         if self.verbose {
             let (variables, rows) = (model.problem.q.len(), model.problem.b.len());
             exit::note(format_args!("{}: {variables} variables, {rows} rows", path.display()));
             exit::note(Progress::HEADER);
         }
         let solution = match self.sequence {
-            true => player.play(&model.problem, settings, policy),
+            true => player.lock().unwrap_or_else(PoisonError::into_inner).play(&model.problem),
             false => conic_core::solve(&model.problem, settings, policy),
         };
-        let solution = solution.with_context(|| path.display().to_string())?;
+        let solution =
+            solution.map_err(memory::name_flag).with_context(|| path.display().to_string())?;
         if self.verbose {
             exit::note(solution.report);
         }

@@ -169,7 +169,7 @@ impl Outcome {
 }
 
 /// `value` rounded to this many digits, with an exponent only if it is very large or small.
-fn significant(value: f64, digits: usize) -> String {
+pub fn significant(value: f64, digits: usize) -> String {
     let rounded = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
     match f64::abs(rounded) {
         0.0 => "0".into(),

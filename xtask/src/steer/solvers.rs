@@ -13,9 +13,9 @@ const SHIPPED_POLICY: &str = include_str!("../../policies/steering.json");
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
-    /// ADMM with a learned policy
+    /// The solver with a learned policy
     Learned,
-    /// ADMM with its default settings
+    /// The solver with its default settings
     Plain,
     /// The paper's baseline: ADMM with no scaling, acceleration or decomposition
     Baseline,

@@ -1,17 +1,19 @@
 //! Records the residual, `ρ` and `α` at each step of the real solver.
 
-use std::sync::{Arc, Mutex};
+use std::fmt;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use anyhow::Result;
-use conic_core::admm::{ScaledProblem, Theta};
-use conic_core::policy::{Plan, View, WarmStart};
-use conic_core::{Policy, Problem};
+use conic_core::admm::{Iterate, ScaledProblem, Theta};
+use conic_core::policy::{Answer, Plan, View, WarmStart};
+use conic_core::{Method, Observer, Policy, Problem, Progress};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::report::{Chart, Linear, Log, Series};
 use super::runs::Entrant;
 use super::statistics::{Spread, geometric_mean};
+use crate::player::Player;
 
 /// In the order of [`Plan::rho`].
 const KINDS: [&str; 5] =
@@ -20,6 +22,8 @@ const KINDS: [&str; 5] =
 const TOLERANCE: f64 = 1e-10;
 const STEP: (&str, super::report::Scale) = ("iteration", Linear);
 
+/// A value is NaN where it is not known, as `ρ` and `α` are outside ADMM.
+#[derive(Clone, Copy)]
 struct Step {
     residual: f64,
     /// The geometric mean over the rows of each kind of cone, or NaN if there are none.
@@ -27,10 +31,51 @@ struct Step {
     alpha: f64,
 }
 
-/// A policy that does what another does, and takes notes.
+/// One solve so far. Entry `k` is the state after `k` steps.
+#[derive(Default)]
+struct Notes {
+    steps: Vec<Step>,
+    taken: usize,
+}
+
+impl Notes {
+    /// Steps that nobody saw keep the values before them.
+    fn now(&mut self) -> &mut Step {
+        let unknown = Step { residual: f64::NAN, rho: [f64::NAN; 5], alpha: f64::NAN };
+        self.steps.resize(self.taken + 1, self.steps.last().copied().unwrap_or(unknown));
+        &mut self.steps[self.taken]
+    }
+}
+
+/// A policy that does what another does, and takes notes. The steps of the other methods reach it
+/// through the iteration log.
 struct Watcher {
     inner: Arc<dyn Policy>,
-    steps: Mutex<Vec<Step>>,
+    notes: Mutex<Notes>,
+}
+
+impl Watcher {
+    fn notes(&self) -> MutexGuard<'_, Notes> {
+        self.notes.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl fmt::Debug for Watcher {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.pad("Watcher")
+    }
+}
+
+impl Observer for Watcher {
+    fn observe(&self, progress: &Progress) {
+        let mut notes = self.notes();
+        notes.taken = progress.step;
+        let step = notes.now();
+        step.residual = progress.residuals.primal.max(progress.residuals.dual);
+        if progress.method != Method::Admm {
+            (step.rho, step.alpha) = ([f64::NAN; 5], f64::NAN);
+        }
+    }
 }
 
 /// `‖Σ terms‖ / (1 + max ‖term‖)` in the ∞-norm and the user's units, as the stopping test has it.
@@ -82,6 +127,10 @@ impl Policy for Watcher {
         self.inner.warm_start()
     }
 
+    fn follow(&self, problem: &ScaledProblem, last: &Answer, iterate: &mut Iterate) -> Option<f64> {
+        self.inner.follow(problem, last, iterate)
+    }
+
     fn work(&self, problem: &ScaledProblem) -> f64 {
         self.inner.work(problem)
     }
@@ -96,52 +145,83 @@ impl Policy for Watcher {
             });
             geometric_mean(rows, 0.0)
         });
-        if let Ok(mut steps) = self.steps.lock() {
-            steps.push(Step { residual: residual(view), rho, alpha: theta.alpha });
-        }
+        let mut notes = self.notes();
+        // An overflow counts as the worst, and not as unknown.
+        *notes.now() =
+            Step { residual: residual(view).min(f64::INFINITY), rho, alpha: theta.alpha };
+        notes.taken += 1;
     }
 }
 
-fn record(entrant: &Entrant, problem: &Problem, steps: usize) -> Result<Vec<Step>> {
+/// The steps of each solve along a run.
+fn record(entrant: &Entrant, run: &[Problem]) -> Result<Vec<Vec<Step>>> {
     let inner = entrant.policy.clone().unwrap_or(Arc::new(entrant.plan.clone()));
-    let watcher = Arc::new(Watcher { inner, steps: Mutex::default() });
-    let mut watched = Entrant { policy: Some(watcher.clone()), ..entrant.clone() };
-    let settings = &mut watched.settings;
-    (settings.eps_abs, settings.eps_rel, settings.max_iter) = (TOLERANCE, TOLERANCE, steps + 1);
-    watched.solve(problem)?;
-    Ok(watcher.steps.lock().map(|mut steps| std::mem::take(&mut *steps)).unwrap_or_default())
+    let watcher = Arc::new(Watcher { inner, notes: Mutex::default() });
+    let mut settings = entrant.settings.clone();
+    settings.observer = Some(watcher.clone());
+    let mut player = Player::new(&settings, Some(watcher.clone()));
+    let solve = |problem| {
+        let found = player.play(problem)?;
+        let mut notes = std::mem::take(&mut *watcher.notes());
+        // A start that already passes is in no log.
+        notes.taken = found.iterations;
+        notes.now().residual = found.residuals.primal.max(found.residuals.dual);
+        Ok(notes.steps)
+    };
+    run.iter().map(solve).collect()
 }
 
 /// One solver's steps, summed up over problems.
 #[derive(Serialize, Deserialize)]
 pub struct Trace {
     solver: String,
-    residual: Vec<Spread>,
+    pub residual: Vec<Spread>,
     /// For each kind of cone that the problems have.
-    rho: Vec<(String, Vec<Spread>)>,
-    alpha: Vec<Spread>,
+    pub rho: Vec<(String, Vec<Spread>)>,
+    pub alpha: Vec<Spread>,
 }
 
 impl Trace {
-    /// A solve that ends early keeps its last values.
+    /// Of this many steps from a cold start, whatever the entrant's tolerance.
     pub fn of(entrant: &Entrant, problems: &[Problem], steps: usize) -> Result<Self> {
-        let solves = problems.par_iter().map(|problem| record(entrant, problem, steps));
-        let solves = solves.collect::<Result<Vec<_>>>()?;
-        let curve = |value: &dyn Fn(&Step) -> Option<f64>| -> Vec<Spread> {
-            let at = |k: usize| {
-                solves.iter().filter_map(move |solve| value(solve.get(k).or(solve.last())?))
+        let mut entrant = entrant.clone();
+        let settings = &mut entrant.settings;
+        (settings.eps_abs, settings.eps_rel, settings.max_iter) = (TOLERANCE, TOLERANCE, steps + 1);
+        let solves = problems.par_chunks(1).map(|problem| record(&entrant, problem));
+        Ok(Self::sum_up(entrant.name, &solves.collect::<Result<Vec<_>>>()?.concat(), steps))
+    }
+
+    /// Of whole solves along runs, until three quarters have ended. A run's first solve counts
+    /// only if it is the only one.
+    pub fn along(entrant: &Entrant, runs: &[Vec<Problem>]) -> Result<Self> {
+        let later =
+            |run: &Vec<Problem>| Ok(record(entrant, run)?.split_off(usize::from(run.len() > 1)));
+        let solves = runs.par_iter().map(later).collect::<Result<Vec<_>>>()?.concat();
+        let steps = Spread::of(solves.iter().map(|solve| (solve.len() - 1) as f64)).high;
+        Ok(Self::sum_up(entrant.name, &solves, steps.ceil() as usize))
+    }
+
+    /// A solve that ends early keeps its last values.
+    fn sum_up(solver: &str, solves: &[Vec<Step>], steps: usize) -> Self {
+        let curve = |value: &dyn Fn(&Step) -> f64| -> Vec<Spread> {
+            let at = |k| solves.iter().filter_map(move |solve| solve.get(k).or(solve.last()));
+            let spread = |k: usize| {
+                let known = Vec::from_iter(at(k).map(value).filter(|value| !value.is_nan()));
+                // The few solves that took another method do not speak for the rest.
+                Spread::of(if 2 * known.len() >= solves.len() { known } else { Vec::new() })
             };
-            (0..=steps).map(|k| Spread::of(at(k))).collect()
+            (0..=steps).map(spread).collect()
         };
-        let rho = KINDS.iter().enumerate().map(|(slot, &kind)| {
-            (kind.into(), curve(&|step| Some(step.rho[slot]).filter(|rho| !rho.is_nan())))
-        });
-        Ok(Self {
-            solver: entrant.name.into(),
-            residual: curve(&|step| Some(step.residual.max(TOLERANCE))),
-            rho: rho.filter(|(_, curve)| !curve[0].median.is_nan()).collect(),
-            alpha: curve(&|step| Some(step.alpha)),
-        })
+        let rho = KINDS
+            .iter()
+            .enumerate()
+            .map(|(slot, &kind)| (kind.into(), curve(&|step| step.rho[slot])));
+        Self {
+            solver: solver.into(),
+            residual: curve(&|step| step.residual.clamp(TOLERANCE, f64::INFINITY)),
+            rho: rho.filter(|(_, curve)| curve.iter().any(|rho| !rho.median.is_nan())).collect(),
+            alpha: curve(&|step| step.alpha),
+        }
     }
 
     pub fn rho_chart(&self, prefix: &str) -> Chart {
@@ -181,5 +261,21 @@ mod tests {
             let (kind, equalities) = &trace.rho[0];
             assert_eq!((kind.as_str(), equalities[0].median.round()), ("equalities", 100.0));
         }
+    }
+
+    #[test]
+    fn each_step_of_another_method_is_traced_along_a_run() {
+        let mut plan = Plan::default();
+        (plan.warm_method, plan.smoothing) = (Method::InteriorPoint, 0.0);
+        let entrant = Entrant::ours("newton", Some(Arc::new(plan)));
+        let run = problem_gen::Loop::Crane.run(0, 2).unwrap();
+        let mut player = Player::new(&entrant.settings, entrant.policy.clone());
+        player.play(&run[0]).unwrap();
+        let unwatched = player.play(&run[1]).unwrap();
+        let trace = Trace::along(&entrant, &[run]).unwrap();
+        assert!(unwatched.iterations > 1 && trace.rho.is_empty());
+        assert_eq!(trace.residual.len(), unwatched.iterations + 1);
+        let [first, .., last] = trace.residual[1..] else { panic!("{:?}", trace.residual) };
+        assert!(first.median > last.median && last.median <= 1e-3);
     }
 }

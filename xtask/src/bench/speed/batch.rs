@@ -54,7 +54,7 @@ pub fn run(job: &Job) -> Result<Exit> {
         };
         all.push(compare(format!("train on {family}, effort {TRAINING_EFFORT}"), 1, train)?.0);
     }
-    job.save("json", &serde_json::to_string_pretty(&all)?)?;
+    job.save("json", &serde_json::to_string(&all)?)?;
     let row = |Comparison { task, seconds: [one, two], right }: &Comparison| {
         let right = if *right { "yes" } else { "NO" };
         vec![

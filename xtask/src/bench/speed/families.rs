@@ -1,25 +1,20 @@
 //! `bench families`, and each family by its name: plain against learned, cold and solving again.
 
-use anyhow::{Result, ensure};
-use conic_core::{Problem, Solution, Solver, Status};
+use anyhow::Result;
+use conic_core::Problem;
 use problem_gen::Family;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_pcg::Pcg64;
 
-use super::check::is_optimal;
-use super::{exit, instances, on_threads};
+use super::check::{self, EPS, Solve, optimum};
+use super::{at_tolerance, exit, instances};
 use crate::bench::{Job, median, table};
 use crate::exit::{Exit, note};
-use crate::shipped;
+use crate::{player, shipped};
 
 pub const NAME: &str = "families";
 const INSTANCES: usize = 100;
-const EPS: f64 = 1e-3;
-/// How far an objective may be from the optimum, relative to one plus its size.
-const AGREEMENT: f64 = 0.01;
-/// The tolerance of the untimed solve that finds the optimum.
-const OPTIMUM_EPS: f64 = 1e-5;
 /// The relative change of each entry of `q` and `b` before a problem is solved again.
 const DRIFT: f64 = 0.01;
 /// Clarabel takes up to seconds for each instance.
@@ -34,42 +29,6 @@ struct Series {
     /// The part of each solve that the policy took, from a run of its own.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     policy_shares: Vec<f64>,
-}
-
-#[derive(serde::Serialize)]
-struct Solve {
-    iterations: usize,
-    seconds: f64,
-    objective: f64,
-    optimum: f64,
-    optimal: bool,
-}
-
-impl Solve {
-    fn checked(problem: &Problem, found: &Solution, optimum: f64) -> Self {
-        Self {
-            iterations: found.iterations,
-            seconds: found.setup_seconds + found.solve_seconds,
-            objective: found.objective,
-            optimum,
-            optimal: found.status == Status::Solved
-                && is_optimal(problem, [&found.x, &found.s, &found.z], EPS),
-        }
-    }
-
-    fn is_right(&self) -> bool {
-        self.optimal
-            && (self.objective - self.optimum).abs() <= AGREEMENT * (1.0 + self.optimum.abs())
-    }
-}
-
-/// Two answers at `EPS` can err in opposite directions, so neither can judge the other.
-fn optimum(problem: &Problem) -> Result<f64> {
-    let mut settings = on_threads(1);
-    (settings.eps_abs, settings.eps_rel) = (OPTIMUM_EPS, OPTIMUM_EPS);
-    let found = conic_core::solve(problem, &settings, None)?;
-    ensure!(found.status == Status::Solved, "an instance was not solved to {OPTIMUM_EPS:e}");
-    Ok(found.objective)
 }
 
 pub fn run(job: &Job) -> Result<Exit> {
@@ -101,6 +60,7 @@ pub fn run(job: &Job) -> Result<Exit> {
         "Solver",
         "Start",
         "Right",
+        "Method",
         "Steps",
         "Steps, 99%",
         "Time, ms",
@@ -110,11 +70,10 @@ pub fn run(job: &Job) -> Result<Exit> {
     job.report(&format!(
         "Medians and 99th percentiles on one thread at a tolerance of {EPS:e}, with setup or update \
          included.\n\"Again\" follows the cold solve after a random change of {}% in each entry of q and \
-         b.\nAn answer is right if residuals, gap and cones hold, and its objective is within {}% of \
-         that of a solve to {OPTIMUM_EPS:e}.\n\"Policy\" is the part of the time that is spent inside the policy.\nClarabel factors with QDLDL here; its feature `faer-sparse` is much \
-         faster on dense SDPs.\n\n{}",
+         b.\n{}\n\"Policy\" is the part of the time that is spent inside the policy.\nClarabel \
+         factors with QDLDL here; its feature `faer-sparse` is much faster on dense SDPs.\n\n{}",
         100.0 * DRIFT,
-        100.0 * AGREEMENT,
+        check::legend(),
         table(&header, &rows)
     ))?;
     Ok(exit(all_right))
@@ -131,8 +90,7 @@ fn measure(family: Family, problems: &[Problem]) -> Result<Vec<Series>> {
     };
     let mut ours = ["plain", "learned"]
         .map(|solver| ["cold", "again"].map(|start| series(solver, start, Vec::new())));
-    let (policy, mut settings) = (shipped::policy(family)?.policy(), on_threads(1));
-    (settings.eps_abs, settings.eps_rel) = (EPS, EPS);
+    let (policy, settings) = (shipped::policy(family)?.policy(), at_tolerance(EPS));
     let mut rng = Pcg64::seed_from_u64(0);
     for problem in problems {
         let mut changed = problem.clone();
@@ -143,10 +101,7 @@ fn measure(family: Family, problems: &[Problem]) -> Result<Vec<Series>> {
         for ([cold, again], policy) in ours.iter_mut().zip([None, Some(policy.clone())]) {
             let found = conic_core::solve(problem, &settings, policy.clone())?;
             cold.solves.push(Solve::checked(problem, &found, optima[0]));
-            let mut solver = match policy {
-                Some(policy) => Solver::with_policy(problem, &settings, policy)?,
-                None => Solver::new(problem, &settings)?,
-            };
+            let mut solver = player::set_up(problem, &settings, policy)?;
             solver.solve();
             solver.update_q(&changed.q)?;
             solver.update_b(&changed.b)?;
@@ -171,10 +126,11 @@ fn measure(family: Family, problems: &[Problem]) -> Result<Vec<Series>> {
 #[cfg(feature = "clarabel")]
 fn clarabel(problem: &Problem, optimum: f64) -> Result<Option<Solve>> {
     let found = crate::clarabel::solve(problem, &scp_cs::Request::new(EPS))?;
-    let optimal =
-        found.status == Status::Solved && is_optimal(problem, [&found.x, &found.s, &found.z], EPS);
+    let optimal = found.status == conic_core::Status::Solved
+        && check::is_optimal(problem, [&found.x, &found.s, &found.z], EPS);
     let crate::clarabel::Reference { iterations, seconds, objective, .. } = found;
-    Ok(Some(Solve { iterations, seconds, objective, optimum, optimal }))
+    let method = conic_core::Method::InteriorPoint.name();
+    Ok(Some(Solve { method, iterations, seconds, objective, optimum, optimal }))
 }
 
 #[cfg(not(feature = "clarabel"))]
@@ -194,7 +150,14 @@ impl Series {
             (summary(|solve| solve.iterations as f64, 0), summary(|solve| 1e3 * solve.seconds, 3));
         let share = median(self.policy_shares.iter().copied());
         let share = [share.map_or("-".into(), |share| format!("{:.1}", 100.0 * share))];
-        [&names[..], &[format!("{right}/{}", self.solves.len())], &steps, &times, &share].concat()
+        [
+            &names[..],
+            &[format!("{right}/{}", self.solves.len()), check::methods(&self.solves)],
+            &steps,
+            &times,
+            &share,
+        ]
+        .concat()
     }
 }
 
@@ -207,19 +170,6 @@ fn percentile_99(mut values: Vec<f64>) -> Option<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn an_answer_is_judged_by_the_optimum() {
-        let solve = |objective| Solve {
-            iterations: 1,
-            seconds: 1.0,
-            objective,
-            optimum: -3.0,
-            optimal: true,
-        };
-        let right = [-3.03, -2.97, -3.05, f64::NAN].map(|objective| solve(objective).is_right());
-        assert_eq!(right, [true, true, false, false]);
-    }
 
     #[test]
     fn the_percentile_is_the_nearest_rank() {

@@ -1,8 +1,9 @@
-//! The solver's speed on the seven families. Every answer that is timed is also checked.
+//! The solver's speed on the families and the loops. Every answer that is timed is also checked.
 
 pub mod batch;
 mod check;
 pub mod families;
+pub mod loops;
 mod plot;
 pub mod scaling;
 mod share;
@@ -22,6 +23,13 @@ fn instances(job: &Job, family: Family, count: usize) -> Result<Vec<Problem>> {
 fn on_threads(threads: usize) -> Settings {
     let mut settings = Settings::default();
     settings.threads = threads;
+    settings
+}
+
+/// On one thread, at this tolerance.
+fn at_tolerance(eps: f64) -> Settings {
+    let mut settings = on_threads(1);
+    (settings.eps_abs, settings.eps_rel) = (eps, eps);
     settings
 }
 

@@ -1,4 +1,4 @@
-//! `bench scaling`: the time of a step against its arithmetic, up to ten times the variables.
+//! `bench scaling`: the time of a step of ADMM against its arithmetic, up to ten times the variables.
 
 use anyhow::Result;
 use conic_core::{Problem, Solver};
@@ -41,11 +41,11 @@ pub fn run(job: &Job) -> Result<Exit> {
         }
         all.extend(steps);
     }
-    job.save("json", &serde_json::to_string_pretty(&all)?)?;
+    job.save("json", &serde_json::to_string(&all)?)?;
     let header =
         ["Family", "Size", "Variables", "Step, µs", "Time grew", "Work grew", "Time / work"];
     job.report(&format!(
-        "One instance of each size, on one thread, with the plain solver at a fixed ρ. Medians over \
+        "One instance of each size, on one thread, with plain ADMM at a fixed ρ. Medians over \
          {WINDOWS} windows of {WINDOW_STEPS} steps, after the factorization.\nWork is the solver's \
          own count of its arithmetic.\n\n{}",
         table(&header, &rows)

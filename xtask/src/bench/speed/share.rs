@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use anyhow::Result;
 use conic_core::admm::{Iterate, ScaledProblem, Theta};
-use conic_core::policy::{Plan, View, WarmStart};
+use conic_core::policy::{Answer, Plan, View, WarmStart};
 use conic_core::{Policy, Problem, Settings};
 
 struct Timed {
@@ -50,6 +50,10 @@ impl Policy for Timed {
 
     fn warm_start(&self) -> Option<&dyn WarmStart> {
         self.inner.warm_start().map(|_| self as &dyn WarmStart)
+    }
+
+    fn follow(&self, problem: &ScaledProblem, last: &Answer, iterate: &mut Iterate) -> Option<f64> {
+        self.time(|| self.inner.follow(problem, last, iterate))
     }
 
     fn work(&self, problem: &ScaledProblem) -> f64 {

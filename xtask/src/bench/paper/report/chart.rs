@@ -19,10 +19,6 @@ const COLOURS: [[u8; 3]; 8] = [
     [200, 190, 40],
 ];
 
-pub fn colour(index: usize) -> [u8; 3] {
-    COLOURS[index % COLOURS.len()]
-}
-
 #[derive(Clone, Copy, PartialEq)]
 pub enum Style {
     Line,
@@ -30,6 +26,8 @@ pub enum Style {
     Dots,
     /// Dashes with open marks, from a first point that was measured.
     Extrapolated,
+    /// Dashes alone, for a level to compare with.
+    Level,
     Rings,
     Crosses,
 }
@@ -39,11 +37,24 @@ pub struct Series {
     pub name: String,
     style: Style,
     points: Vec<(f64, Spread)>,
+    /// Its place in the palette, unless that is left to the figure.
+    colour: Option<usize>,
 }
 
 impl Series {
     pub fn new(name: &str, style: Style, points: impl IntoIterator<Item = (f64, Spread)>) -> Self {
-        Self { name: name.into(), style, points: points.into_iter().collect() }
+        Self { name: name.into(), style, points: points.into_iter().collect(), colour: None }
+    }
+
+    /// With a colour that it keeps in every figure.
+    pub fn coloured(self, colour: usize) -> Self {
+        Self { colour: Some(colour), ..self }
+    }
+
+    /// Its own colour, or else that of its position in `names`.
+    pub(super) fn colour(&self, names: &[&str]) -> [u8; 3] {
+        let position = || names.iter().position(|own| *own == self.name);
+        COLOURS[self.colour.or_else(position).unwrap_or(0) % COLOURS.len()]
     }
 
     pub fn exact(name: &str, style: Style, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
@@ -72,7 +83,7 @@ impl Chart {
         Self { title: title.into(), axes: [x, y], series }
     }
 
-    /// The colour of a series is that of its position in `names`.
+    /// `names` are those of all series in the figure.
     pub(super) fn draw(&self, names: &[&str]) -> Result<String> {
         let mut svg = String::new();
         self.draw_on(SVGBackend::with_string(&mut svg, SIZE), names)?;
@@ -99,8 +110,8 @@ impl Chart {
         let plot = chart.plotting_area();
         let shown =
             |&(x, y): &(f64, f64)| x_scale.place(x).is_finite() && y_scale.place(y).is_finite();
-        for Series { name, style, points } in &self.series {
-            let [red, green, blue] = colour(names.iter().position(|own| own == name).unwrap_or(0));
+        for series @ Series { style, points, .. } in &self.series {
+            let [red, green, blue] = series.colour(names);
             let colour = RGBColor(red, green, blue);
             for piece in points.split(|(x, y)| !shown(&(*x, y.median))) {
                 let lower = piece.iter().map(|(x, y)| (*x, y.low));
@@ -113,7 +124,7 @@ impl Chart {
                 let pen = colour.stroke_width(2);
                 match style {
                     Style::Line | Style::Dots => plot.draw(&PathElement::new(line.clone(), pen))?,
-                    Style::Extrapolated => {
+                    Style::Extrapolated | Style::Level => {
                         plot.draw(&plotters::element::DashedPathElement::new(
                             line.clone(),
                             5,

@@ -18,6 +18,8 @@ pub enum Block {
     /// A sentence that was computed from the measurements.
     Finding(String),
     Table(Vec<&'static str>, Vec<Vec<String>>),
+    /// Names, each with its value in words.
+    Facts(Vec<(&'static str, String)>),
     /// A caption, and charts that share a legend.
     Figure(String, Vec<Chart>),
 }
@@ -37,17 +39,15 @@ fn tagged(tag: &str, text: &str) -> String {
 }
 
 fn figure(caption: &str, charts: &[Chart]) -> Result<String> {
-    let mut names = Vec::new();
+    let (mut names, mut legend) = (Vec::new(), String::new());
     for series in charts.iter().flat_map(|chart| &chart.series) {
         if !names.contains(&series.name.as_str()) {
             names.push(series.name.as_str());
+            let ([red, green, blue], name) = (series.colour(&names), escape(&series.name));
+            legend +=
+                &format!("<li><i style='background:rgb({red},{green},{blue})'></i>{name}</li>");
         }
     }
-    let entry = |(index, name): (usize, &&str)| {
-        let [red, green, blue] = chart::colour(index);
-        format!("<li><i style='background:rgb({red},{green},{blue})'></i>{}</li>", escape(name))
-    };
-    let legend: String = names.iter().enumerate().map(entry).collect();
     let pictures = charts.iter().map(|chart| chart.draw(&names)).collect::<Result<String>>()?;
     let caption = tagged("figcaption", caption);
     Ok(format!("<figure>{caption}<ul>{legend}</ul><div>{pictures}</div></figure>"))
@@ -68,6 +68,11 @@ impl Block {
                     html += &format!("<tr{class}>{cells}</tr>\n");
                 }
                 html + "</table></div>"
+            }
+            Self::Facts(facts) => {
+                let fact =
+                    |(name, value): &(&str, String)| tagged("dt", name) + &tagged("dd", value);
+                format!("<dl>{}</dl>", facts.iter().map(fact).collect::<String>())
             }
             Self::Figure(caption, charts) => figure(caption, charts)?,
         })
@@ -108,6 +113,9 @@ pub fn markdown(preface: &str, sections: &[Section]) -> String {
             text += &match block {
                 Block::Text(words) | Block::Finding(words) => format!("\n{words}\n"),
                 Block::Table(header, rows) => format!("\n{}", crate::bench::table(header, rows)),
+                Block::Facts(facts) => {
+                    facts.iter().map(|(name, value)| format!("\n{name}: {value}\n")).collect()
+                }
                 Block::Figure(..) => String::new(),
             };
         }
@@ -149,11 +157,12 @@ mod tests {
             Block::Text(words.into()),
             Block::Finding(words.into()),
             Block::Table(vec![words], vec![vec![words.into()]]),
+            Block::Facts(vec![(words, words.into())]),
             Block::Figure(words.into(), vec![chart]),
         ];
         let page = html(words, words, &[Section { title: words, blocks }]).unwrap();
         assert!(!page.contains("<script"));
-        assert_eq!(page.matches("&lt;/svg&gt;&lt;script&gt;&amp;lt;").count(), 13);
+        assert_eq!(page.matches("&lt;/svg&gt;&lt;script&gt;&amp;lt;").count(), 15);
     }
 
     #[test]

@@ -1,21 +1,22 @@
 //! `unfold train`: gathers the examples, trains, and writes the policy.
 
+mod bar;
+mod examples;
+
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::time::Instant;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use conic_core::Problem;
 use conic_train::{Checkpoint, Options, Recipe, Skipped};
 use problem_gen::Family;
-use rayon::prelude::*;
 
 use crate::bench::paper::plots;
 use crate::exit::{Exit, note, printable};
-use crate::{flags, interrupt, runs};
+use crate::{flags, interrupt};
 
 /// Training draws from its own seeds, so that `generate` and `bench` never repeat its instances.
-const TRAINING_SEEDS: u64 = 1 << 40;
+pub const TRAINING_SEEDS: u64 = 1 << 40;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum RecipeName {
@@ -34,7 +35,7 @@ pub struct Arguments {
     /// Train on the problem files in a folder
     #[arg(long, value_name = "DIR", conflicts_with_all = ["family", "size", "count"])]
     data: Option<PathBuf>,
-    /// Take each sub-folder of --data as a run in time order, or the folder as one
+    /// Train for a loop: --data, each sub-folder and each recording in them is a run in time order
     #[arg(long, requires = "data")]
     runs: bool,
     /// The most gigabytes for reading a file or drawing a family [default: 2 GiB]
@@ -46,7 +47,7 @@ pub struct Arguments {
     /// The policy file to write
     #[arg(long, value_name = "FILE", default_value = "policy.json")]
     out: PathBuf,
-    /// Also write an HTML page with the loss, and the residual and ρ before and after
+    /// Also write an HTML page that describes the policy, and compares it with the plain solver
     #[arg(long, value_name = "FILE")]
     plots: Option<PathBuf>,
     /// Go on with the run that Ctrl-C stopped; repeat its other flags
@@ -75,68 +76,6 @@ pub struct Arguments {
     threads: Option<usize>,
 }
 
-struct Examples {
-    source: String,
-    names: Vec<String>,
-    problems: Vec<Problem>,
-    /// Where each run ends.
-    ends: Vec<usize>,
-}
-
-fn draw(arguments: &Arguments) -> Result<Examples> {
-    let family = arguments.family.unwrap_or(Family::Mpc);
-    let size = arguments.size.unwrap_or(family.paper_size());
-    let problems = family.generate_within(
-        size,
-        TRAINING_SEEDS + u64::from(arguments.seed),
-        arguments.count,
-        arguments.memory_limit.unwrap_or(problem_gen::MEMORY_LIMIT),
-    )?;
-    let names = (0..problems.len()).map(|index| format!("instance {index}")).collect();
-    Ok(Examples {
-        source: format!("{} of size {size}", family.name()),
-        names,
-        problems,
-        ends: Vec::new(),
-    })
-}
-
-/// A file that cannot be read is named and left out, so that one bad file does not cost the run.
-fn read(folder: &Path, arguments: &Arguments) -> Result<Examples> {
-    let lists =
-        if arguments.runs { runs::files(folder)? } else { vec![conic_io::problem_files(folder)?] };
-    let source = folder
-        .canonicalize()
-        .ok()
-        .and_then(|path| Some(path.file_name()?.to_string_lossy().into_owned()));
-    let mut examples = Examples {
-        source: source.unwrap_or_default(),
-        names: Vec::new(),
-        problems: Vec::new(),
-        ends: Vec::new(),
-    };
-    let (files, bytes) = (lists.concat(), arguments.memory_limit.unwrap_or(conic_io::MEMORY_LIMIT));
-    let models: Vec<_> = files.par_iter().map(|file| conic_io::read_within(file, bytes)).collect();
-    for (file, model) in files.iter().zip(models) {
-        // The steps on either side of a missing one do not follow each other.
-        if model.is_err() || lists.iter().any(|list| list.first() == Some(file)) {
-            examples.ends.push(examples.problems.len());
-        }
-        match model {
-            Ok(model) => {
-                examples.names.push(file.display().to_string());
-                examples.problems.push(model.problem);
-            }
-            Err(error) => note(format_args!("skipped {:#}", anyhow::Error::from(error))),
-        }
-    }
-    examples.ends.push(examples.problems.len());
-    if examples.problems.is_empty() {
-        bail!("{}: the folder has no problem file that can be read", folder.display());
-    }
-    Ok(examples)
-}
-
 /// Fails now, and not after the training, if `out` is no place for a file.
 fn check_place(out: &Path) -> Result<()> {
     let folder =
@@ -162,10 +101,13 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
         let checkpoint = Checkpoint::from_json(&conic_io::read_text(&checkpoint_file)?);
         options.resume = Some(checkpoint.with_context(|| checkpoint_file.display().to_string())?);
     }
-    let examples = arguments
-        .data
-        .as_deref()
-        .map_or_else(|| draw(arguments), |folder| read(folder, arguments))?;
+    let mut examples = match &arguments.data {
+        Some(folder) => examples::read(folder, arguments)?,
+        None => examples::draw(arguments)?,
+    };
+    if !arguments.runs {
+        examples.runs = vec![examples.runs.into_iter().flatten().collect()];
+    }
     options.recipe = match arguments.recipe {
         RecipeName::Default => Recipe::Default,
         RecipeName::Paper => Recipe::Paper,
@@ -177,20 +119,19 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
     options.cancel = Some(interrupt::flag());
 
     note(format_args!("training on {}", examples.source));
-    let started = Instant::now();
-    let progress =
-        |line: &str| note(format_args!("{:6.1} s  {line}", started.elapsed().as_secs_f64()));
+    let bar = Arc::new(bar::Bar::new()?);
+    options.meter = Some(bar.clone());
+    let progress = |line: &str| bar.print(line);
     let name = |skipped: &[Skipped]| {
         skipped.iter().for_each(|one| {
             note(format_args!("skipped {}: {}", examples.names[one.index], one.reason))
         });
     };
-    let runs =
-        examples.ends.array_windows().map(|&[start, end]| examples.problems[start..end].to_vec());
     let trained = match arguments.runs {
-        true => conic_train::train_runs(&Vec::from_iter(runs), &options, progress),
-        false => conic_train::train(&examples.problems, &options, progress),
+        true => conic_train::train_runs(&examples.runs, &options, progress),
+        false => conic_train::train(&examples.runs[0], &options, progress),
     };
+    bar.clear();
     let trained = trained.map_err(|error| {
         let place = match &error {
             conic_train::Error::Checkpoint(_) => Some(&checkpoint_file),
@@ -225,7 +166,7 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
     }
     writeln!(io::stdout(), "{trained}\nWrote {}", printable(out.display()))?;
     if let (Some(page), None) = (&arguments.plots, &trained.checkpoint) {
-        plots::write(page, &trained, &examples.problems)?;
+        plots::write(page, &trained, &examples.runs)?;
     }
     Ok(if trained.checkpoint.is_some() { Exit::Unsolved } else { Exit::Success })
 }

@@ -1,0 +1,40 @@
+//! Training's progress on standard error. A terminal gets one bar, below the lines.
+
+use std::time::Duration;
+
+use conic_train::Meter;
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::exit::note;
+
+const LENGTH: u64 = 10_000;
+const TEMPLATE: &str = "{percent:>3}%  [{wide_bar}]  {elapsed} so far, about {eta} left";
+
+#[derive(Debug)]
+pub struct Bar(ProgressBar);
+
+impl Bar {
+    pub fn new() -> anyhow::Result<Self> {
+        let style = ProgressStyle::with_template(TEMPLATE)?.progress_chars("=> ");
+        let bar = ProgressBar::new(LENGTH).with_style(style);
+        // Some stages are silent for seconds, and the clock should go on.
+        bar.enable_steady_tick(Duration::from_millis(200));
+        Ok(Self(bar))
+    }
+
+    pub fn print(&self, line: &str) {
+        // The bar is locked while it is suspended, so its clock is read first.
+        let seconds = self.0.elapsed().as_secs_f64();
+        self.0.suspend(|| note(format_args!("{seconds:6.1} s  {line}")));
+    }
+
+    pub fn clear(&self) {
+        self.0.finish_and_clear();
+    }
+}
+
+impl Meter for Bar {
+    fn reach(&self, done: f64) {
+        self.0.set_position((done * LENGTH as f64) as u64);
+    }
+}
