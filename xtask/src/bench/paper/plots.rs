@@ -160,7 +160,7 @@ fn before_and_after(trained: &Trained, runs: &[Vec<Problem>]) -> Result<Vec<Bloc
     }
     let traces = [&traces[0], &traces[1]];
     let curves = traces.map(|trace| &trace.residual[..]);
-    let mut residual = by_step("Residual", ("larger relative residual", Log), curves);
+    let mut residual = by_step("Error", ("relative error", Log), curves);
     let last = curves[0].len().max(curves[1].len()).max(2) - 1;
     let level = Series::exact("tolerance", Style::Level, [(0.0, eps), (last as f64, eps)]);
     residual.series.push(level.coloured(TOLERANCE_COLOUR));
@@ -169,9 +169,9 @@ fn before_and_after(trained: &Trained, runs: &[Vec<Problem>]) -> Result<Vec<Bloc
         false => ("example", "Time of setup and solve"),
     };
     let time = Chart::new(title, (x, Linear), ("ms", Log), timed);
-    let caption = "The residual is the median with its quartiles, until three quarters of the solves \
-        have ended. A solve ends when each constraint and the gap meet the tolerance too. The steps \
-        of different methods differ in cost.";
+    let caption = "The error is the median with its quartiles, until three quarters of the solves have \
+        ended. It is the largest of the residuals, the gap and the breach. For ADMM it has only the \
+        residuals, so a solve may go on below the tolerance. Steps of different methods differ in cost.";
     Ok(vec![Block::Figure(caption.into(), vec![time, residual]), parameters(traces)])
 }
 

@@ -26,6 +26,8 @@ const STEP: (&str, super::report::Scale) = ("iteration", Linear);
 #[derive(Clone, Copy)]
 struct Step {
     residual: f64,
+    /// The larger of the gap and the worst breach, which ADMM does not measure at every step.
+    rest: f64,
     /// The geometric mean over the rows of each kind of cone, or NaN if there are none.
     rho: [f64; 5],
     alpha: f64,
@@ -41,7 +43,8 @@ struct Notes {
 impl Notes {
     /// Steps that nobody saw keep the values before them.
     fn now(&mut self) -> &mut Step {
-        let unknown = Step { residual: f64::NAN, rho: [f64::NAN; 5], alpha: f64::NAN };
+        let unknown =
+            Step { residual: f64::NAN, rest: f64::NAN, rho: [f64::NAN; 5], alpha: f64::NAN };
         self.steps.resize(self.taken + 1, self.steps.last().copied().unwrap_or(unknown));
         &mut self.steps[self.taken]
     }
@@ -73,6 +76,7 @@ impl Observer for Watcher {
         let step = notes.now();
         step.residual = progress.residuals.primal.max(progress.residuals.dual);
         if progress.method != Method::Admm {
+            step.rest = progress.residuals.gap.max(progress.residuals.violation);
             (step.rho, step.alpha) = ([f64::NAN; 5], f64::NAN);
         }
     }
@@ -147,8 +151,12 @@ impl Policy for Watcher {
         });
         let mut notes = self.notes();
         // An overflow counts as the worst, and not as unknown.
-        *notes.now() =
-            Step { residual: residual(view).min(f64::INFINITY), rho, alpha: theta.alpha };
+        *notes.now() = Step {
+            residual: residual(view).min(f64::INFINITY),
+            rest: f64::NAN,
+            rho,
+            alpha: theta.alpha,
+        };
         notes.taken += 1;
     }
 }
@@ -192,11 +200,12 @@ impl Trace {
     }
 
     /// Of whole solves along runs, until three quarters have ended. A run's first solve counts
-    /// only if it is the only one.
+    /// only if it is the only one. Outside ADMM, the residual covers the gap and the breach too.
     pub fn along(entrant: &Entrant, runs: &[Vec<Problem>]) -> Result<Self> {
         let later =
             |run: &Vec<Problem>| Ok(record(entrant, run)?.split_off(usize::from(run.len() > 1)));
-        let solves = runs.par_iter().map(later).collect::<Result<Vec<_>>>()?.concat();
+        let mut solves = runs.par_iter().map(later).collect::<Result<Vec<_>>>()?.concat();
+        solves.iter_mut().flatten().for_each(|step| step.residual = step.residual.max(step.rest));
         let steps = Spread::of(solves.iter().map(|solve| (solve.len() - 1) as f64)).high;
         Ok(Self::sum_up(entrant.name, &solves, steps.ceil() as usize))
     }
