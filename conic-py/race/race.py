@@ -1,4 +1,8 @@
-"""Races the learned solver against SCS, Clarabel, QOCO and OSQP, and checks every answer."""
+"""Races the solver against Clarabel, DAQP, HiGHS, Moreau, OSQP, PIQP, QOCO and SCS.
+
+Each has one thread, and NumPy checks every answer. The exit code is 1 if one of
+ours is wrong, and 2 for bad input. picture.py draws the file of --out.
+"""
 
 import os
 
@@ -8,143 +12,128 @@ os.environ.update(
 )
 
 import argparse
+import math
 import sys
-import time
 from collections.abc import Callable
-from functools import partial
+from dataclasses import asdict, fields
 from pathlib import Path
-from statistics import geometric_mean
 
-import numpy as np
+import cold
+import library
+import loops
+import recorded
+import results
+import tables
+from options import Options
+from plants import PLANTS
 
-import conic_unfold as cu
-from cases import Case, draw, same_matrices, sequence
-from check import counts
-from entrants import Clarabel, Entrant, Osqp, Qoco, Scs, Unfold
+EPILOG = f"""\
+The races, and the parts that also run alone by name:
+  cold      {", ".join(cold.FAMILIES)}
+            ({cold.QP}, a family of QPs, runs only by name)
+  loops     {", ".join(PLANTS)}
+  recorded  each recording in --data
+  library   each problem file in --data, at a tolerance of {library.EPS:g}
 
-FAMILIES = ["lyapunov", "maxcut", "lovasz", "kalman", "mpc", "double-integrator", "unicycle", "qp"]
-Maker = Callable[[float], Entrant]
-# SCS is timed with each of two linear solvers, and the faster counts.
-PEERS: dict[str, list[Maker]] = {
-    "SCS": [partial(Scs, linear_solver="qdldl"), partial(Scs, linear_solver="auto")],
-    "Clarabel": [Clarabel],
-    "QOCO": [Qoco],
-    "OSQP": [Osqp],
-}
-# Solvers mean different things by a tolerance, so a peer may try tighter ones for free.
-TIGHTER = (1.0, 0.3, 0.1, 0.01, 0.001)
-TITLES = (
-    "Cold: setup and solve, by each solver's own timer",
-    "Cold: the same from Python, by the clock",
-    "Warm: update and solve along a sequence, from Python, by the clock",
-)
-# A solve that is slower than this is not repeated.
-SLOW_SECONDS = 0.5
+The public data is not in this repository. The folder of --data has two parts.
+
+{recorded.SOURCES}
+
+{library.SOURCES}"""
 
 
-def attempt(entrant: Entrant, cases: list[Case], eps: float) -> np.ndarray | None:
-    """The solver's own seconds and the clock's for each case, or `None` if an answer is wrong."""
-    prepared = [entrant.prepare(case.problem) for case in cases]
-    same = all(same_matrices(cases[0].problem, case.problem) for case in cases)
-    answers, walls, result = [], [], None
-    for data in prepared:
-        started = time.perf_counter()
-        result = entrant.first(data) if result is None else entrant.again(data, same, result)
-        walls.append(time.perf_counter() - started)
-        answers.append(entrant.answer(data, result))
-    if all(counts(c.problem, c.optimum, a, eps) for c, a in zip(cases, answers, strict=True)):
-        return np.array([[answer.seconds for answer in answers], walls])
-    return None
+def _at_least(least: int) -> Callable[[str], int]:
+    def count(text: str) -> int:
+        if int(text) < least:
+            raise argparse.ArgumentTypeError(f"must be at least {least}")
+        return int(text)
+
+    return count
 
 
-def best(make: Maker, cases: list[Case], options: argparse.Namespace, peer: bool) -> np.ndarray:
-    """The least times over the rounds, at the loosest tolerance that works, or infinities."""
-    for factor in TIGHTER if peer else TIGHTER[:1]:
-        first = attempt(make(options.eps * factor), cases, options.eps)
-        if first is None:
-            continue
-        repeats = options.rounds - 1 if first[1].mean() < SLOW_SECONDS else 0
-        later = [attempt(make(options.eps * factor), cases, options.eps) for _ in range(repeats)]
-        if all(times is not None for times in later):
-            return np.min([first, *later], axis=0)
-    return np.full((2, len(cases)), np.inf)
+def positive(text: str) -> float:
+    if not 0 < float(text) < math.inf:
+        raise argparse.ArgumentTypeError("must be a finite number above zero")
+    return float(text)
 
 
-def policy_for(family: str, options: argparse.Namespace) -> cu.Policy:
-    path = options.policies and options.policies / f"{family}.json"
-    if path and path.exists():
-        return cu.Policy.load(path)
-    examples = draw(family, 140, options.size, 2 * options.seed + 1)
-    return cu.train(examples, eps=options.eps, effort=options.effort, source=family)
+def _parser() -> argparse.ArgumentParser:
+    layout = argparse.RawDescriptionHelpFormatter
+    parser = argparse.ArgumentParser(description=__doc__, epilog=EPILOG, formatter_class=layout)
+    add = parser.add_argument
+    add("names", nargs="*", metavar="NAME", help="races or parts [default: all that have data]")
+    add("--out", type=Path, help="a JSON file that the results are added to")
+    add("--data", type=Path, help="the folder of the public data")
+    add("--eps", type=positive, default=1e-3, help="that every answer must meet")
+    add("--seed", type=_at_least(0), default=0)
+    add("--count", type=_at_least(1), help="instances or runs to race on [default: 12 and 3]")
+    add("--ticks", type=_at_least(2), default=40, help="the length of a run")
+    add("--size", type=_at_least(1), help="of a family's instances [default: the paper's]")
+    add("--rounds", type=_at_least(1), default=3, help="each time is the least of these")
+    add("--effort", type=positive, default=1.0, help="multiplies the training budget")
+    add("--policies", type=Path, help="a folder whose NAME.json saves that training")
+    return parser
 
 
-def race(family: str, options: argparse.Namespace) -> dict[str, np.ndarray]:
-    """Each solver's mean seconds in the three contests."""
-    ours = {"Learned": [partial(Unfold, policy=policy_for(family, options))], "Plain": [Unfold]}
-    problems = draw(family, options.count, options.size, 2 * options.seed)
-    print(f"racing on {family}", file=sys.stderr)
-    cases = [Case.of(problem) for problem in problems]
-    drifting = sequence(cases[0], cases[1:], options.count, options.seed)
-    kinds = {cone.kind for problem in problems for cone in problem.cones}
-
-    def contests(make: Maker, peer: bool) -> list[float]:
-        own, wall = np.hstack([best(make, [case], options, peer) for case in cases])
-        warm = best(make, drifting, options, peer)[1, 1:]
-        return [geometric_mean(times) for times in (own, wall, warm)]
-
-    return {
-        name: np.min([contests(make, name in PEERS) for make in makers], axis=0)
-        for name, makers in (ours | PEERS).items()
-        if kinds <= makers[0](options.eps).kinds
+def _choose(names: list[str], data: Path | None) -> list[tuple[str, str]]:
+    """Each part to run, after the race that it belongs to."""
+    files = library.entries(data) if data and (data / "optima.tsv").exists() else []
+    races = {
+        "cold": list(cold.FAMILIES),
+        "loops": list(PLANTS),
+        "recorded": list(recorded.files(data)),
+        "library": [entry["file"] for entry in files],
     }
+    if data and not races["recorded"] + races["library"]:
+        raise ValueError(f"{data} has neither recorded/*.npz nor files in optima.tsv: see --help")
+    parts = [(race, part) for race, own in races.items() for part in own]
+    chosen = []
+    for name in names:
+        if not (found := [pair for pair in [*parts, ("cold", cold.QP)] if name in pair]):
+            cause = "needs its part of --data" if name in races else "is no race and no part of one"
+            raise ValueError(f"{name} {cause}: see --help")
+        chosen += [pair for pair in found if pair[1] != cold.QP or name == cold.QP]
+    return chosen or parts
 
 
-def table(results: dict[str, dict[str, float]]) -> str:
-    names = ["Learned", "Plain", *PEERS]
-    rows = [["Family", *names, "Speed-up"], ["---"] * (len(names) + 2)]
-    for family, seconds in results.items():
-        cells = {
-            name: f"{1e3 * t:.3g}" if t < 1 else f"{1e3 * t:.0f}" for name, t in seconds.items()
-        }
-        cells |= {name: "failed" for name, t in seconds.items() if np.isinf(t)}
-        gain = min(t for name, t in seconds.items() if name in PEERS) / seconds["Learned"]
-        rows.append([family, *(cells.get(name, "") for name in names), f"{gain:.2f}"])
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
-
-
-def positive(text: str) -> int:
-    if int(text) < 1:
-        raise argparse.ArgumentTypeError("must be at least 1")
-    return int(text)
+def _run(arguments: argparse.Namespace) -> bool:
+    """Returns whether all our answers were right."""
+    options = Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)})
+    data, out, right = arguments.data, arguments.out, True
+    chosen = _choose(arguments.names, data)
+    if options.policies and not options.policies.is_dir():
+        raise ValueError(f"{options.policies}: --policies names no folder")
+    found = results.begin(out, {k: v for k, v in asdict(options).items() if k != "policies"})
+    if out:
+        results.save(out, found)
+    for race, name in chosen:
+        print(f"{race}: {name}", file=sys.stderr)
+        if race == "library":
+            entry = next(entry for entry in library.entries(data) if entry["file"] == name)
+            file = found["library"][name] = library.race(data, entry)
+            right &= file["verdicts"]["plain"] in ("right", "unfinished")
+        else:
+            if race == "cold":
+                row = cold.race(name, options)
+            elif race == "loops":
+                row = loops.race(name, *loops.simulate(name, options), options)
+            else:
+                runs = recorded.cut(recorded.files(data)[name], options.ticks)
+                row = loops.race(name, *runs, options)
+            found["races"].setdefault(race, {})[name] = row
+            right &= not row["faults"]
+        if out:
+            results.save(out, found)
+    print(tables.markdown(found))
+    return right
 
 
 def main(arguments: list[str] | None = None) -> int:
-    """Returns 1 if an answer of the learned or the plain solver fails its check."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("families", nargs="*", help=f"of {', '.join(FAMILIES)} [default: all]")
-    parser.add_argument("--count", type=positive, default=12, help="problems in each contest")
-    parser.add_argument(
-        "--rounds", type=positive, default=3, help="each time is the least of these"
-    )
-    parser.add_argument("--size", type=positive, help="of the instances [default: the paper's]")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--eps", type=float, default=1e-3, help="that every answer must meet")
-    parser.add_argument("--effort", type=float, default=1.0, help="multiplies the training budget")
-    parser.add_argument(
-        "--policies", type=Path, help="a folder whose FAMILY.json saves the training"
-    )
-    options = parser.parse_args(arguments)
-    if unknown := set(options.families) - set(FAMILIES):
-        parser.error(f"there is no family {min(unknown)}; choose from {', '.join(FAMILIES)}")
-
-    results = {family: race(family, options) for family in options.families or FAMILIES}
-    print("Geometric means in ms. The speed-up is the learned solver's over the fastest peer.")
-    for index, title in enumerate(TITLES):
-        column = {f: {name: times[index] for name, times in r.items()} for f, r in results.items()}
-        print(f"\n{title}\n\n{table(column)}")
-    return int(
-        any(np.isinf(r[name]).any() for r in results.values() for name in ("Learned", "Plain"))
-    )
+    try:
+        return 0 if _run(_parser().parse_intermixed_args(arguments)) else 1
+    except (OSError, ValueError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
 
 
 if __name__ == "__main__":

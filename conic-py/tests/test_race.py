@@ -1,46 +1,102 @@
 """The race gets true answers from every solver, and refuses false ones."""
 
-import re
+import json
 from dataclasses import replace
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
 import conic_unfold as cu
+import entrants
+import loops
+import picture
 import race
-from cases import Case
-from check import Answer, counts
-from entrants import Unfold
+import tables
+from check import Case, violation
+from conic import Answer, Problem, share_pattern
+from plants import PLANTS
+from reference import accurate, case_of
 
-SMALL = ["--size", "5", "--count", "2", "--rounds", "1", "--effort", "0.01"]
-
-
-def test_a_small_race(capsys):
-    assert race.main(["mpc", "lyapunov", "qp", *SMALL]) == 0
-    out = capsys.readouterr().out
-    assert (out.count("| mpc |"), out.count("| lyapunov |"), out.count("failed")) == (3, 3, 0)
-    assert not re.search(r"\| qp .*\|  \|", out), "every peer can take a QP"
+SMALL = ["--size", "4", "--count", "1", "--ticks", "3", "--rounds", "1", "--effort", "0.005"]
+RECORDING = "<a&b>"
 
 
-@pytest.mark.parametrize("make", [makers[0] for makers in race.PEERS.values()])
-@pytest.mark.parametrize("name", ["q", "b", "P", "A"])
-def test_each_peer_follows_an_update(qp, make, name):
+def problem_of(data):
+    return Problem.of(cu.Problem(**data))
+
+
+@pytest.fixture
+def data(tmp_path, qp):
+    """A folder like that of the public data, with one right optimum and one wrong."""
+    (tmp_path / "recorded").mkdir()
+    q = np.linspace([-2, 1], [1, -2], 15)
+    arrays = {"P": np.eye(2), "q": q, "G": np.eye(2), "low": -1 + 0 * q, "high": [1, 1e10] + 0 * q}
+    np.savez(tmp_path / "recorded" / f"{RECORDING}.npz", **arrays)
+    for name in ("right.json", "wrong.json"):
+        cu.Problem(**qp).save(tmp_path / name)
+    lines = "file status objective\nright.json solved -10\nwrong.json solved -11\n"
+    (tmp_path / "optima.tsv").write_text(lines.replace(" ", "\t"))
+    return tmp_path
+
+
+def test_races_add_up_in_one_file_and_are_drawn(data, capsys):
+    out, svg = data / "results.json", data / "race.svg"
+    for names in (["lyapunov", "recorded"], ["quadrotor", "right.json"]):
+        assert race.main([*names, *SMALL, "--data", str(data), "--out", str(out)]) == 0
+    printed, results = capsys.readouterr().out, json.loads(out.read_text())
+    assert set(results["library"]["right.json"]["verdicts"].values()) == {"right"}
+    picture.main([str(out), str(svg)])
+    words = list(ElementTree.parse(svg).getroot().itertext())
+    for contest, name in [("cold", "lyapunov"), ("loops", "quadrotor"), ("recorded", RECORDING)]:
+        row = results["races"][contest][name]
+        shift, seconds = loops.SHIFT * (contest != "cold"), row["seconds"]
+        fastest = min(t for solver, t in seconds.items() if solver not in ("plain", "learned"))
+        assert row["speed_up"] == pytest.approx((fastest + shift) / (seconds["learned"] + shift))
+        assert f"| {name} |" in printed
+        assert words[words.index(name) + 1] == tables.ratio(row["speed_up"])
+    assert race.main(["mpc", *SMALL, "--seed", "1", "--out", str(out)]) == 2
+    assert "with seed 0, not 1" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["q", "b", "P", "A", "linear"])
+def test_each_entrant_follows_an_update(qp, name):
     # The rows are not in the order that the peers need.
-    qp |= {name: qp[name][::-1] for name in ("A", "b", "cones")}
-    cases = [Case.of(cu.Problem(**data)) for data in (qp, qp | {name: 2 * qp[name]})]
-    assert race.attempt(make(1e-7), cases, 1e-5) is not None
+    qp |= {part: qp[part][::-1] for part in ("A", "b", "cones")}
+    qp, name = (qp | {"P": None}, "b") if name == "linear" else (qp, name)
+    run = [case_of(problem_of(own)) for own in (qp, qp | {name: 2 * qp[name]})]
+    everyone = entrants.peers(run[0].problem, cold=True) | {"plain": entrants.unfold_run}
+    for label, entrant in everyone.items():
+        answers, faults = loops.play(entrant, [run], 1e-7, 1e-5)
+        assert (label, len(answers), faults) == (label, 1, [])
+
+
+@pytest.mark.parametrize("name", PLANTS)
+def test_each_plant_moves_on_and_keeps_its_cones(name):
+    plant = PLANTS[name](np.random.default_rng(0))
+    first = next(plant)
+    second = plant.send(accurate(first))
+    share_pattern([first, second])
+    assert first.cones == second.cones and not np.array_equal(first.b, second.b)
+    assert np.array_equal(first.A.indices, second.A.indices)
 
 
 def test_false_answers_do_not_count(qp):
-    problem = cu.Problem(**qp)
-    true = Answer(True, *map(np.array, ([1.0, 2, 0], [0.0, 1, 2, 0], [1.0, 0, 0, 2])), 0.0)
-    assert counts(problem, -10, true, 1e-6)
-    assert not counts(problem, -11, true, 1e-3)
+    case = Case(problem_of(qp), -10)
+    true = Answer("solved", *map(np.array, ([1.0, 2, 0], [0.0, 1, 2, 0], [1.0, 0, 0, 2])), 0.0)
+    assert case.fault(true, 1e-6) is None
+    assert "objective" in replace(case, optimum=-11).fault(true, 1e-3)
+    assert "status" in case.fault(replace(true, status="time_limit"), 1e-3)
     for name in "xsz":
         for wrong in (1.1, np.nan):
-            assert not counts(
-                problem, -10, replace(true, **{name: wrong * getattr(true, name)}), 1e-3
-            )
+            assert case.fault(replace(true, **{name: wrong * getattr(true, name)}), 1e-3)
+
+
+def test_a_large_row_does_not_hide_the_breach_of_a_small_one():
+    problem = Problem.of(cu.Problem(None, [0], [[1], [1]], [1e6, 1], [cu.Cone.nonnegative(2)]))
+    answer = Answer("solved", np.array([2.0]), np.array([1e6 - 2, 0]), np.zeros(2), 0.0)
+    assert violation(problem, answer.x) == pytest.approx(1 / 3)
+    assert "constraint" in Case(problem, 0).fault(answer, 1e-3)
 
 
 @pytest.mark.parametrize(
@@ -53,13 +109,34 @@ def test_false_answers_do_not_count(qp):
 )
 def test_a_slack_outside_its_cone_does_not_count(cone, inside, outside):
     for s in (inside, outside):
-        problem = cu.Problem(None, [0], np.zeros((3, 1)), s, [cone])
-        answer = Answer(True, np.zeros(1), np.array(s), np.zeros(3), 0.0)
-        assert counts(problem, 0, answer, 1e-3) == (s is inside)
+        case = Case(Problem.of(cu.Problem(None, [0], np.zeros((3, 1)), s, [cone])), 0)
+        answer = Answer("solved", np.zeros(1), np.array(s), np.zeros(3), 0.0)
+        assert (case.fault(answer, 1e-3) is None) == (s is inside)
 
 
-def test_a_false_answer_of_ours_fails_the_race(monkeypatch, capsys):
-    honest = Unfold.answer
-    monkeypatch.setattr(Unfold, "answer", lambda *a: replace(honest(*a), x=2 * honest(*a).x))
-    assert race.main(["mpc", *SMALL]) == 1
-    assert "| mpc | failed | failed |" in capsys.readouterr().out
+def test_a_false_answer_of_ours_fails_the_race_and_is_not_drawn(data, monkeypatch, capsys):
+    assert race.main(["wrong.json", "--data", str(data)]) == 1
+    assert "wrong.json: inexact" in capsys.readouterr().out
+    honest, out = entrants._answer, data / "results.json"
+    monkeypatch.setattr(entrants, "_answer", lambda *a: replace(honest(*a), x=2 * a[0].x))
+    for name in ("qp", RECORDING):
+        assert race.main([name, *SMALL, "--data", str(data), "--out", str(out)]) == 1
+        assert f"FAULTS in {name}" in capsys.readouterr().out
+    with pytest.raises(ValueError, match="do not count"):
+        picture.draw(json.loads(out.read_text()))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("tennis", "tennis is no race"),
+        ("recorded", "needs its part of --data"),
+        ("--data nowhere", "nowhere has neither"),
+        ("mpc --policies nowhere", "names no folder"),
+        ("mpc --out right.json", "not the results of a race"),
+    ],
+)
+def test_bad_input_is_named(data, monkeypatch, capsys, arguments, cause):
+    monkeypatch.chdir(data)
+    assert race.main(arguments.split()) == 2
+    assert cause in capsys.readouterr().err
