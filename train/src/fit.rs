@@ -68,8 +68,8 @@ impl Session<'_> {
             let cheap = self.state.runs[index].adam.updates() as f64 >= CHEAP * self.options.effort
                 && lasts.is_empty();
             let (count, rounds) = (self.state.runs.len(), if cheap { ROUNDS } else { HEATS });
-            let round = self.state.runs[index].adam.updates() / ROUNDS;
-            self.progress.updates = round.saturating_mul((count - 1) * rounds + ROUNDS);
+            let updates = self.state.runs[index].adam.updates();
+            self.progress.updates = updates.saturating_mul((count - 1) * rounds + ROUNDS) / ROUNDS;
             self.advance(index, rounds, (problems, &lasts))?;
         }
         if let Some(leader) = self.state.leader() {
