@@ -10,6 +10,8 @@ const PRELUDE: &str = r#"
 set -e
 unfold() { if [ "$1" = train ]; then "$UNFOLD" "$@" --effort 0.005; else "$UNFOLD" "$@"; fi; }
 unfold generate mpc --size 5 --count 5 --out examples
+unfold generate crane --count 3 --ticks 3 --out episodes
+mv episodes/crane-0-000000 episodes/first
 cp -R examples data
 cp examples/*0.json new.json
 cp "$ROOT/xtask/tests/version-1/constants.json" policy.json
