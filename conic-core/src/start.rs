@@ -1,9 +1,11 @@
 //! Chooses the first point: cold, the user's, the last answer, or a policy's prediction.
 
+use conic_kernels::vector::norm_inf;
+
 use crate::admm::{Iterate, ScaledProblem};
 use crate::check::Observation;
 use crate::policy::{Answer, Policy};
-use crate::{Settings, Start};
+use crate::{Settings, Solution, Start};
 
 /// A warm start with a relative error below this is near the answer.
 const NEAR: f64 = 0.1;
@@ -83,8 +85,22 @@ impl Starts {
 
     /// Keeps `point` in the user's units, where it outlives a change of the scaling.
     pub(crate) fn hold(&mut self, problem: &ScaledProblem, point: &Iterate, kind: Start) {
-        let Answer { x, s, z, q, b } = &mut self.last;
+        let Answer { x, s, z, .. } = &mut self.last;
         problem.unscale(point, [x, s, z]);
+        let finite = [&*x, s, z].iter().all(|part| norm_inf(part).is_finite());
+        self.hold_data(problem, if finite { kind } else { Start::Cold });
+    }
+
+    /// Keeps the answer to a problem that is not split.
+    pub(crate) fn hold_answer(&mut self, problem: &ScaledProblem, solution: &Solution) {
+        self.last.x.copy_from_slice(&solution.x);
+        self.last.s.copy_from_slice(&solution.s);
+        self.last.z.copy_from_slice(&solution.z);
+        self.hold_data(problem, Start::LastAnswer);
+    }
+
+    fn hold_data(&mut self, problem: &ScaledProblem, kind: Start) {
+        let Answer { q, b, .. } = &mut self.last;
         for (out, values, weights) in
             [(q, &problem.q, &problem.column_weights), (b, &problem.b, &problem.row_weights)]
         {
@@ -92,9 +108,7 @@ impl Starts {
                 .zip(values.iter().zip(weights))
                 .for_each(|(out, (value, weight))| *out = value * weight);
         }
-        let finite =
-            [&*x, s, z].iter().all(|part| conic_kernels::vector::norm_inf(part).is_finite());
-        self.held = if finite { kind } else { Start::Cold };
+        self.held = kind;
     }
 
     /// Notes the steps of a solve that ADMM finished.

@@ -13,9 +13,7 @@ pub fn vectorized<R>(kernel: impl FnOnce() -> R) -> R {
 pub fn sum<const N: usize>(parts: [&[f64]; N], term: impl Fn([f64; N]) -> f64) -> f64 {
     let count = parts[0].len();
     let (whole, mut rest) = (count / LANES, 0.0);
-    for i in whole * LANES..count {
-        rest += term(std::array::from_fn(|part| parts[part][i]));
-    }
+    (whole * LANES..count).for_each(|i| rest += term(std::array::from_fn(|part| parts[part][i])));
     if whole == 0 {
         return rest;
     }

@@ -1,5 +1,8 @@
 //! The dense Cholesky factorization `M = Uᵀ U`, for a reduced matrix that is small or full.
 
+use std::array::from_fn;
+use std::ops::Range;
+
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{
     LltRegularization, cholesky_in_place, cholesky_in_place_scratch,
@@ -9,6 +12,23 @@ use faer::{MatMut, Par};
 use crate::cost::Cost;
 use crate::rows::{Rows, Terms};
 use conic_kernels::vector::{add_scaled, dot, vectorized};
+
+/// A solve takes this many columns in one pass over the vector.
+const PANEL: usize = 4;
+
+/// The product of each column with `x`, whose length is a multiple of the panel.
+#[inline(always)]
+fn dots(columns: [&[f64]; PANEL], x: &[f64]) -> [f64; PANEL] {
+    let x = x.as_chunks::<PANEL>().0;
+    let columns: [_; PANEL] = from_fn(|k| &columns[k].as_chunks::<PANEL>().0[..x.len()]);
+    let mut sums = [[0.0; PANEL]; PANEL];
+    for (i, x) in x.iter().enumerate() {
+        for k in 0..PANEL {
+            sums[k] = from_fn(|lane| sums[k][lane] + columns[k][i][lane] * x[lane]);
+        }
+    }
+    from_fn(|k| (sums[k][0] + sums[k][2]) + (sums[k][1] + sums[k][3]))
+}
 
 pub(crate) struct Dense {
     /// By columns. Only the upper triangle is used.
@@ -64,13 +84,33 @@ impl Dense {
         vectorized(
             #[inline(always)]
             || {
+                let column = |j: usize, rows: Range<usize>| &self.u[j * n..][rows];
+                let whole = n / PANEL * PANEL;
                 for j in 0..n {
-                    x[j] = (x[j] - dot(&self.u[j * n..][..j], x)) * self.inverse_diagonal[j];
+                    let first = if j < whole { j / PANEL * PANEL } else { 0 };
+                    if j == first && j < whole {
+                        let (known, own) = x.split_at_mut(j);
+                        let sums = dots(from_fn(|k| column(j + k, 0..j)), known);
+                        own.iter_mut().zip(sums).for_each(|(x, sum)| *x -= sum);
+                    }
+                    x[j] =
+                        (x[j] - dot(column(j, first..j), &x[first..])) * self.inverse_diagonal[j];
                 }
                 for j in (0..n).rev() {
+                    let first = if j < whole { j / PANEL * PANEL } else { 0 };
                     x[j] *= self.inverse_diagonal[j];
                     let factor = -x[j];
-                    add_scaled(x, factor, &self.u[j * n..][..j]);
+                    add_scaled(&mut x[first..], factor, column(j, first..j));
+                    if j == first && j < whole {
+                        let (rest, own) = x.split_at_mut(j);
+                        let [a, b, c, d] = from_fn(|k| column(j + k, 0..j));
+                        let own: [f64; PANEL] = from_fn(|k| own[k]);
+                        for ((x, (a, b)), (c, d)) in
+                            rest.iter_mut().zip(a.iter().zip(b)).zip(c.iter().zip(d))
+                        {
+                            *x -= (own[0] * a + own[1] * b) + (own[2] * c + own[3] * d);
+                        }
+                    }
                 }
             },
         );

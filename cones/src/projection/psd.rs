@@ -73,7 +73,9 @@ impl Projection {
             #[inline(always)]
             || project_simple(cones, out, input),
         );
-        threads.run(|parallel| project_all(blocks, (out, 0), input, &tolerance, parallel));
+        if !blocks.is_empty() {
+            threads.run(|parallel| project_all(blocks, (out, 0), input, &tolerance, parallel));
+        }
     }
 }
 

@@ -95,9 +95,11 @@ impl Judge {
         }
         self.multiply(data, x, z);
         for block in data.blocks.iter().filter(|block| block.kind == ConeKind::Nonnegative) {
-            for i in block.rows.clone().filter(|&i| full || data.b[i] >= NO_BOUND) {
-                let left = data.b[i] - self.ax[i];
-                s[i] = if left.is_finite() { left.max(0.0) } else { NO_BOUND };
+            let rows = block.rows.clone();
+            let sides = data.b[rows.clone()].iter().zip(&self.ax[rows.clone()]);
+            for (s, (&b, ax)) in s[rows].iter_mut().zip(sides) {
+                let left = if (b - ax).is_finite() { (b - ax).max(0.0) } else { NO_BOUND };
+                *s = if full || b >= NO_BOUND { left } else { *s };
             }
         }
         self.measure(data, [x, s, z], tolerance)

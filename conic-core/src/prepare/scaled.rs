@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use conic_cones::{Block, ConeKind};
 use conic_kernels::sparse::Sparse;
-use conic_kernels::vector::norm_inf;
+use conic_kernels::vector::{norm_inf, vectorized};
 use sprs::CsMatViewI;
 
 use super::ruiz;
@@ -64,6 +64,8 @@ impl ScaledProblem {
         let Self { d, e, column_weights, row_weights, .. } = self;
         (self.c, self.passes_done) =
             ruiz::equilibrate([d, e], [column_weights, row_weights], data, passes);
+        column_weights.iter_mut().zip(d).for_each(|(weight, d)| *weight = (self.c * *d).recip());
+        row_weights.iter_mut().zip(e).for_each(|(weight, e)| *weight = e.recip());
         self.load_matrices(data);
         self.load_vectors(data);
     }
@@ -76,15 +78,15 @@ impl ScaledProblem {
     }
 
     pub(crate) fn load_vectors(&mut self, data: &Data) {
-        let columns = self.q.iter_mut().zip(&mut self.column_weights);
-        for ((q, weight), (given, d)) in columns.zip(data.q.iter().zip(&self.d)) {
-            (*q, *weight) = (self.c * d * given, (self.c * d).recip());
+        let columns = self.q.iter_mut().zip(data.q.iter().zip(&self.d));
+        columns.for_each(|(q, (given, d))| *q = self.c * d * given);
+        self.b
+            .iter_mut()
+            .zip(data.b.iter().zip(&self.e))
+            .for_each(|(b, (given, e))| *b = e * given);
+        for row in self.free.drain(..).map(|row| row as usize) {
+            self.row_weights[row] = self.e[row].recip();
         }
-        let rows = self.b.iter_mut().zip(&mut self.row_weights);
-        for ((b, weight), (given, e)) in rows.zip(data.b.iter().zip(&self.e)) {
-            (*b, *weight) = (e * given, e.recip());
-        }
-        self.free.clear();
         for block in self.blocks.iter().filter(|block| block.kind == ConeKind::Nonnegative) {
             for row in block.rows.clone().filter(|&row| data.b[row] >= self.far) {
                 (self.b[row], self.row_weights[row]) = (0.0, 0.0);
@@ -143,11 +145,14 @@ impl ScaledProblem {
         out.x.iter_mut().zip(answer.x.iter().zip(&self.d)).for_each(|(out, (x, d))| *out = x / d);
         let weighted = answer.z.iter().zip(&self.row_weights);
         out.y.iter_mut().zip(weighted).for_each(|(out, (z, weight))| *out = -self.c * z * weight);
-        let old = || answer.s.iter().zip(&self.e).map(|(s, e)| s * e);
-        if self.free.is_empty()
-            && old().chain(self.b.iter().copied()).all(|v| v.abs() < MOVED_BOUND)
-        {
-            return out.s.iter_mut().zip(old()).for_each(|(out, s)| *out = s);
+        let old = answer.s.iter().zip(&self.e).map(|(s, e)| s * e);
+        out.s.iter_mut().zip(old).for_each(|(out, s)| *out = s);
+        let largest = vectorized(
+            #[inline(always)]
+            || norm_inf(&out.s).max(norm_inf(&self.b)),
+        );
+        if self.free.is_empty() && largest < MOVED_BOUND {
+            return;
         }
         self.fill_slacks(out);
         for block in self.blocks.iter() {

@@ -19,12 +19,13 @@ impl Solver {
         };
         self.check.restart(method.point(), 1.0);
         let last = if self.settings.polish && last == Method::Admm { self.polish() } else { last };
-        let problem = &self.prepared.scaled;
-        self.starts.hold(problem, &self.check.best, Start::LastAnswer);
         if last == Method::ActiveSet {
-            self.starts.last.s.copy_from_slice(&self.solution.s);
-            problem.scale(&mut self.check.best, &self.starts.last);
-        } else if last == Method::Admm {
+            // Only the answer has its slacks.
+            self.starts.hold_answer(&self.prepared.scaled, &self.solution);
+        } else {
+            self.starts.hold(&self.prepared.scaled, &self.check.best, Start::LastAnswer);
+        }
+        if last == Method::Admm {
             self.starts.note(self.solution.report.steps());
         }
         let work = self.tally().work - self.reported.work;

@@ -40,7 +40,7 @@ def solve(problem: Problem, policy: Policy | None = None, **settings: Unpack[Set
 
     Settings:
         eps: Sets both `eps_abs` and `eps_rel`.
-        eps_abs, eps_rel: The tolerances of each constraint, the residuals and the gap. Default 1e-3.
+        eps_abs, eps_rel: The tolerances of constraints, residuals and the gap. Default 1e-3.
         max_iter: The most steps. Default 100 000.
         time_limit: The most seconds, checked between steps. Default None.
         linear_solver: "auto" (the default), "direct" or "cg".

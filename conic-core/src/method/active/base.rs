@@ -27,13 +27,13 @@ pub(super) struct Base {
     penalties: Vec<f64>,
     /// Whether `σ` is small enough to be ignored.
     pub(super) definite: bool,
-    /// The place in `columns` of each range's column.
+    /// The place in `columns` of each range's column of `G`, which its `K⁻¹c` follows.
     slots: Vec<u32>,
     columns: Vec<f64>,
+    length: usize,
     /// The most numbers in `columns`, and the columns in use.
     room: usize,
     used: usize,
-    scratch: Vec<f64>,
 }
 
 impl Base {
@@ -62,9 +62,9 @@ impl Base {
             definite: false,
             slots: Vec::new(),
             columns: Vec::new(),
+            length: 0,
             room: MAX_CACHE.min(bytes / 16),
             used: 0,
-            scratch: vec![0.0; n],
         };
         base.make_room(ranges);
         Ok(base)
@@ -72,12 +72,13 @@ impl Base {
 
     pub(super) fn make_room(&mut self, ranges: usize) {
         self.slots = vec![ABSENT; ranges];
-        self.columns = vec![0.0; ranges * ranges.min(self.room / ranges.max(1))];
+        self.length = ranges + self.equalities.pattern.columns();
+        self.columns = vec![0.0; self.length * ranges.min(self.room / self.length.max(1))];
     }
 
     /// How many columns of `G` can be kept.
     pub(super) fn capacity(&self) -> usize {
-        self.columns.len() / self.slots.len().max(1)
+        self.columns.len() / self.length.max(1)
     }
 
     pub(super) fn factor(&mut self, problem: &ScaledProblem) {
@@ -114,13 +115,12 @@ impl Base {
     /// Makes sure that the column of `range` is at hand. Returns false if there is no room.
     pub(super) fn fetch(&mut self, problem: &ScaledProblem, ranges: &Ranges, range: usize) -> bool {
         if self.slots[range] == ABSENT && self.used < self.capacity() {
-            self.scratch.fill(0.0);
-            scatter(&mut self.scratch, 1.0, ranges.normals.column(range));
-            self.system.solve(&problem.p, &self.equalities, &mut self.scratch);
-            ranges.normals.transpose_times(
-                &mut self.columns[self.used * ranges.len()..][..ranges.len()],
-                &self.scratch,
-            );
+            let own = &mut self.columns[self.used * self.length..][..self.length];
+            let (column, response) = own.split_at_mut(ranges.len());
+            response.fill(0.0);
+            scatter(response, 1.0, ranges.normals.column(range));
+            self.system.solve(&problem.p, &self.equalities, response);
+            ranges.normals.transpose_times(column, response);
             (self.slots[range], self.used) = (self.used as u32, self.used + 1);
         }
         self.slots[range] != ABSENT
@@ -133,6 +133,12 @@ impl Base {
     /// A column that has been fetched.
     #[inline(always)]
     pub(super) fn column(&self, range: usize) -> &[f64] {
-        &self.columns[self.slots[range] as usize * self.slots.len()..][..self.slots.len()]
+        &self.columns[self.slots[range] as usize * self.length..][..self.slots.len()]
+    }
+
+    /// `K⁻¹c` of a range that has been fetched.
+    #[inline(always)]
+    pub(super) fn response(&self, range: usize) -> &[f64] {
+        &self.columns[self.slots[range] as usize * self.length..][self.slots.len()..self.length]
     }
 }

@@ -1,8 +1,8 @@
 //! A dual active-set method for LPs and QPs that are near a known answer.
 //!
 //! The equalities and the cost are factorized once, with a proximal term. A *round* solves the
-//! problem with that term centred on the last point: one solve, changes of the working set that
-//! touch only small dense matrices, and a second solve. If `P` is definite, one round is exact.
+//! problem with that term centred on the last point: one solve, and changes of the working set
+//! that touch only small dense matrices. If `P` is definite, one round is exact.
 //! Further rounds refine it, and solve an LP as the proximal-point method does.
 
 mod base;
@@ -190,21 +190,20 @@ impl ActiveSet {
     /// Moves `x` by the change of the multipliers, and writes the point.
     #[inline(always)]
     fn close_round(&mut self, problem: &ScaledProblem) {
-        self.columns.fill(0.0);
-        let mut moved = false;
-        for (range, (new, old)) in self
-            .multipliers
-            .iter()
-            .zip(&self.first_multipliers)
-            .enumerate()
-            .filter(|(_, (new, old))| new != old)
-        {
-            scatter(&mut self.columns, old - new, self.ranges.normals.column(range));
-            moved = true;
-        }
-        if moved {
+        let (x, pairs) =
+            (&mut self.observed.point.x, self.multipliers.iter().zip(&self.first_multipliers));
+        let moves = pairs.map(|(new, old)| old - new).enumerate().filter(|own| own.1 != 0.0);
+        let adding = 0.15 * (self.set.ranges.len() * x.len()) as f64;
+        if adding < self.base.system.cost().solve {
+            moves.for_each(|(range, change)| add_scaled(x, change, self.base.response(range)));
+            self.work += adding;
+        } else {
+            self.columns.fill(0.0);
+            moves.for_each(|(range, change)| {
+                scatter(&mut self.columns, change, self.ranges.normals.column(range))
+            });
             self.base.solve(problem, &mut self.columns);
-            add_scaled(&mut self.observed.point.x, 1.0, &self.columns);
+            add_scaled(x, 1.0, &self.columns);
         }
         self.pull_of_equalities(problem);
         self.equality_multipliers.copy_from_slice(&self.equality_rows);

@@ -13,6 +13,7 @@ struct Member {
     row: usize,
     range: usize,
     factor: f64,
+    inverse: f64,
 }
 
 /// One end of a range.
@@ -81,7 +82,7 @@ impl Ranges {
             if range == leaders.len() {
                 leaders.push(row);
             }
-            members.push(Member { row, range, factor: 0.0 });
+            members.push(Member { row, range, factor: 0.0, inverse: 0.0 });
         }
         let (normals, ends) =
             (select(&rows.pattern, &leaders), vec![Default::default(); leaders.len()]);
@@ -115,7 +116,9 @@ impl Ranges {
                     .into_iter()
                     .find(|sign| own.iter().zip(normal).all(|(a, c)| *a == sign * c))
             };
-            factor.map(|factor| member.factor = factor).is_some()
+            factor
+                .map(|factor| (member.factor, member.inverse) = (factor, factor.recip()))
+                .is_some()
         })
     }
 
@@ -123,8 +126,8 @@ impl Ranges {
     pub(super) fn set_ends(&mut self, problem: &ScaledProblem, tolerance: Tolerance) {
         self.ends
             .fill([f64::NEG_INFINITY, f64::INFINITY].map(|limit| End { limit, ..End::default() }));
-        for (index, &Member { row, range, factor }) in self.members.iter().enumerate() {
-            let (b, weight, inverse) = (problem.b[row], problem.row_weights[row], factor.recip());
+        for (index, &Member { row, range, factor, inverse }) in self.members.iter().enumerate() {
+            let (b, weight) = (problem.b[row], problem.row_weights[row]);
             let end = &mut self.ends[range][usize::from(factor > 0.0)];
             if weight != 0.0 && factor != 0.0 && b < factor * end.limit {
                 let tolerance =
@@ -147,7 +150,7 @@ impl Ranges {
     pub(super) fn scatter(&self, y: &mut [f64], range: usize, multiplier: f64) {
         if multiplier != 0.0 {
             let member = &self.members[self.ends[range][usize::from(multiplier > 0.0)].member];
-            y[member.row] = -multiplier / member.factor;
+            y[member.row] = -multiplier * member.inverse;
         }
     }
 }
