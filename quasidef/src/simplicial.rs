@@ -5,8 +5,6 @@ use conic_kernels::substitution::Substitution;
 use conic_kernels::vector::vectorized;
 
 pub(crate) const ROOT: u32 = u32::MAX;
-/// Successive updates overlap, so short ones in vector registers would wait for each other.
-const SHORT_UPDATE: usize = 16;
 
 /// What stands in for a pivot that rounding has left at `least` or below, on the side of `sign`.
 ///
@@ -173,15 +171,7 @@ impl Simplicial {
                         let j = pivots[place] as usize;
                         let value = std::mem::take(&mut row[j]);
                         let known = starts[place] as usize..ends[place] as usize;
-                        let (below, entries) = (&indices[known.clone()], &l.values[known.clone()]);
-                        if known.len() < SHORT_UPDATE {
-                            below
-                                .iter()
-                                .zip(entries)
-                                .for_each(|(&i, entry)| row[i as usize] -= value * entry);
-                        } else {
-                            scatter(row, -value, (below, entries));
-                        }
+                        scatter(row, -value, (&indices[known.clone()], &l.values[known.clone()]));
                         l.values[known.end] = value * inverse_pivots[j];
                         pivot -= value * l.values[known.end];
                         ends[place] += 1;

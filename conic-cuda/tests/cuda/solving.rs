@@ -48,7 +48,7 @@ fn assert_same(device: Vec<Result<Solution, Error>>, cpu: Vec<Result<Solution, E
 #[ignore = "needs a CUDA device"]
 fn the_papers_baseline_takes_the_steps_of_the_cpu_solver() {
     let (problems, settings) = (mixed(1), exact(Settings::paper()));
-    let cpu = conic_core::solve_batch(&problems, &settings, None);
+    let cpu = (&Twin as &dyn Backend).solve_batch(&problems, &settings, None);
     assert_same(cuda().solve_batch(&problems, &settings, None), cpu);
 }
 

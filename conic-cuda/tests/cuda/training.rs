@@ -47,7 +47,7 @@ fn the_papers_policy_warm_start_and_loss() {
 #[test]
 #[ignore = "needs a CUDA device"]
 fn rollouts_that_end_at_different_steps() {
-    let steps = compare(&grouped(), Settings::default(), Loss::StepsTo(5e-2));
+    let steps = compare(&grouped(), Settings::default(), Loss::StepsTo(0.2));
     assert!(steps.iter().min() < steps.iter().max(), "{steps:?}");
 }
 
