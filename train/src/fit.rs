@@ -152,9 +152,11 @@ impl Session<'_> {
         let tied = sample.p.nnz() == 0 && price > 3.0;
         let period = if tied { 3 } else { (price.ceil() as usize).max(2) };
         let other = plans.get(1).map(|plan| (plan, period + 1));
-        // The first acts once, with the factorization that a solve needs anyway.
-        let periods = [horizon, period, 2 * period + 1];
-        for (plan, period) in periods.map(|period| (&plans[0], period)).into_iter().chain(other) {
+        // Acting once takes only the factorization that a solve needs anyway. From a cold start
+        // with a linear cost, later actions are cheap or free, and earn more in the end.
+        let once = sample.p.nnz() > 0 || !self.examples.training.runs.is_empty();
+        let periods = once.then_some(horizon).into_iter().chain([period, 2 * period + 1]);
+        for (plan, period) in periods.map(|period| (&plans[0], period)).chain(other) {
             let mut plan = plan.clone();
             (plan.horizon, plan.anderson_from, plan.adaptive_rho) = (horizon, horizon, true);
             plan.alpha = FIRST_ALPHA;

@@ -21,7 +21,7 @@ pub struct Examples {
 }
 
 pub fn draw(arguments: &Arguments) -> Result<Examples> {
-    let family = arguments.family.unwrap_or(Family::Mpc);
+    let family = arguments.family.unwrap_or(Family::Maxcut);
     let size = arguments.size.unwrap_or(family.paper_size());
     let seed = TRAINING_SEEDS + u64::from(arguments.seed);
     let limit = arguments.memory_limit.unwrap_or(problem_gen::MEMORY_LIMIT);

@@ -29,7 +29,7 @@ enum RecipeName {
 #[derive(clap::Args)]
 pub struct Arguments {
     /// Train on a built-in family: lyapunov, maxcut, lovasz, kalman, mpc, double-integrator or
-    /// unicycle [default: mpc]
+    /// unicycle [default: maxcut]
     #[arg(long, value_name = "NAME")]
     family: Option<Family>,
     /// Train on the problem files in a folder
