@@ -3,6 +3,7 @@
 //! Each layer stores one row of weights for each input, and then a row of biases.
 
 pub(crate) use conic_kernels::vector::vectorized;
+use rand::RngExt;
 use rand_distr::{Distribution, StandardNormal};
 use rand_pcg::Pcg64;
 
@@ -67,8 +68,8 @@ fn where_active<const H: usize>(mut values: [f64; H], activations: &[f64; H]) ->
 }
 
 impl<const I: usize, const H: usize, const O: usize> Mlp<I, H, O> {
-    const SECOND: usize = (I + 1) * H;
-    const LAST: usize = Self::SECOND + (H + 1) * H;
+    pub(crate) const SECOND: usize = (I + 1) * H;
+    pub(crate) const LAST: usize = Self::SECOND + (H + 1) * H;
     pub(crate) const WEIGHTS: usize = Self::LAST + (H + 1) * O;
 
     /// He's initialization, with a last layer of zeros so that the output starts at zero.
@@ -78,6 +79,18 @@ impl<const I: usize, const H: usize, const O: usize> Mlp<I, H, O> {
             let spread = (2.0 / inputs as f64).sqrt();
             let normals = StandardNormal.sample_iter(&mut *random).take((inputs + 1) * H);
             weights.extend(normals.map(|normal: f64| spread * normal));
+        }
+        weights.resize(Self::WEIGHTS, 0.0);
+        weights
+    }
+
+    /// PyTorch's default, which is 2.4 times narrower, with the same last layer. It suits outputs
+    /// that add up over many steps, where one update of wider layers moves the sum too far.
+    pub(crate) fn narrow_weights(random: &mut Pcg64) -> Vec<f64> {
+        let mut weights = Vec::with_capacity(Self::WEIGHTS);
+        for inputs in [I, H] {
+            let bound = (inputs as f64).sqrt().recip();
+            weights.extend((0..(inputs + 1) * H).map(|_| bound * random.random_range(-1.0..1.0)));
         }
         weights.resize(Self::WEIGHTS, 0.0);
         weights

@@ -2,6 +2,7 @@
 
 mod signals;
 mod start;
+mod tile;
 
 use conic_core::admm::{Iterate, ScaledProblem, Theta};
 use conic_core::policy::{Cotangents, Learnable, Plan, Policy, View, WarmStart};
@@ -10,9 +11,11 @@ use rand_pcg::Pcg64;
 use serde::{Deserialize, Serialize};
 
 use self::signals::Signals;
+use self::tile::{Tile, tiles};
 use crate::mlp::{Mlp, vectorized};
 
 type RhoNetwork = Mlp<7, 32, 1>;
+type RhoTile = Tile<7, 32, 1>;
 type AlphaNetwork = Mlp<5, 32, 1>;
 
 /// The weights start with the first logits: of `ρ` for each kind of cone, and then of `α`.
@@ -31,8 +34,26 @@ fn logit(part: f64) -> f64 {
     (part / (1.0 - part)).ln()
 }
 
-fn rho_of(logit: f64) -> f64 {
-    (LOG_RHO_RANGE * (sigmoid(logit) - 0.5)).exp()
+/// `ρ`, and its derivative in the logit.
+fn rho_of(logit: f64) -> [f64; 2] {
+    let part = sigmoid(logit);
+    let rho = (LOG_RHO_RANGE * (part - 0.5)).exp();
+    [rho, rho * LOG_RHO_RANGE * part * (1.0 - part)]
+}
+
+/// `α`, and its derivative in the logit.
+fn alpha_of(logit: f64) -> [f64; 2] {
+    let part = sigmoid(logit);
+    [2.0 * part, 2.0 * part * (1.0 - part)]
+}
+
+/// Gives the rows of each cone that is not separable their mean. It is its own backward rule.
+fn rectify(problem: &ScaledProblem, rho: &mut [f64]) {
+    for block in problem.blocks().iter().filter(|block| !block.kind.is_separable()) {
+        let rho = &mut rho[block.rows.clone()];
+        let mean = rho.iter().sum::<f64>() / rho.len() as f64;
+        rho.fill(mean);
+    }
 }
 
 #[inline(always)]
@@ -65,8 +86,8 @@ impl PaperPolicy {
         let mut random = Pcg64::seed_from_u64(seed);
         let mut weights = plan.rho.map(|rho| logit(rho.ln() / LOG_RHO_RANGE + 0.5)).to_vec();
         weights.push(logit(0.5 * plan.alpha));
-        weights.extend(RhoNetwork::initial_weights(&mut random));
-        weights.extend(AlphaNetwork::initial_weights(&mut random));
+        weights.extend(RhoNetwork::narrow_weights(&mut random));
+        weights.extend(AlphaNetwork::narrow_weights(&mut random));
         if warm_start {
             weights.extend(start::initial_weights(&mut random));
         }
@@ -95,9 +116,15 @@ impl PaperPolicy {
         vectorized(
             #[inline(always)]
             || {
-                for (i, logit) in rows.iter_mut().enumerate() {
-                    *logit += RhoNetwork::forward(weights, rho_input(*logit, signals.row(i), logs))
-                        .output[0];
+                let mut tile = RhoTile::new();
+                for range in tiles(rows.len()) {
+                    tile.forward(
+                        weights,
+                        range.clone(),
+                        #[inline(always)]
+                        |i| rho_input(rows[i], signals.row(i), logs),
+                    );
+                    range.for_each(|i| rows[i] += tile.output(i)[0]);
                 }
             },
         );
@@ -105,20 +132,24 @@ impl PaperPolicy {
             .output[0];
     }
 
-    /// The backward rule of `advance`, from the logits before it.
-    fn advance_backward(&self, view: View, logits: &[f64], bars: Cotangents) {
-        let m = view.problem.b().len();
-        if view.step == 0 {
-            for block in view.problem.blocks() {
-                bars.weights[Plan::slot(block.kind)] +=
-                    bars.memory[block.rows.clone()].iter().sum::<f64>();
-            }
-            bars.weights[FIRST_ALPHA] += bars.memory[m];
-            return bars.memory.fill(0.0);
+    /// The backward rule of the first action, which only copies weights.
+    fn first_backward(&self, problem: &ScaledProblem, bars: &mut Cotangents) {
+        for block in problem.blocks() {
+            let (slot, rows) = (Plan::slot(block.kind), block.rows.clone());
+            bars.weights[slot] += bars.memory[rows.clone()].iter().sum::<f64>()
+                + bars.theta.rho[rows].iter().sum::<f64>() * rho_of(self.weights[slot])[1];
         }
-        let signals = Signals::new(view);
+        bars.weights[FIRST_ALPHA] += bars.memory[problem.b().len()]
+            + bars.theta.alpha * alpha_of(self.weights[FIRST_ALPHA])[1];
+        bars.memory.fill(0.0);
+    }
+
+    /// The backward rule of a later action, from the logits before it.
+    fn later_backward(&self, view: View, logits: &[f64], bars: &mut Cotangents) {
+        let (m, signals) = (view.problem.b().len(), Signals::new(view));
         let (logs, weights) = (signals.logs(), &self.weights[ALPHA_NETWORK..]);
         let network = AlphaNetwork::forward(weights, alpha_input(logits[m], logs));
+        bars.memory[m] += bars.theta.alpha * alpha_of(logits[m] + network.output[0])[1];
         let [logit, mut logs_bar @ ..] =
             network.backward(weights, [bars.memory[m]], &mut bars.weights[ALPHA_NETWORK..]);
         bars.memory[m] += logit;
@@ -128,16 +159,28 @@ impl PaperPolicy {
         vectorized(
             #[inline(always)]
             || {
-                for (i, bar) in bars.memory[..m].iter_mut().enumerate() {
-                    let network =
-                        RhoNetwork::forward(weights, rho_input(logits[i], signals.row(i), logs));
-                    let [logit, s, y, primal, dual, apart, moved] =
-                        network.backward(weights, [*bar], gradient);
-                    *bar += logit;
-                    logs_bar[1] += dual;
-                    divisor_bar +=
-                        signals.row_backward(i, [s, y, primal, apart, moved], bars.state);
+                let mut tile = RhoTile::new();
+                for range in tiles(m) {
+                    tile.forward(
+                        weights,
+                        range.clone(),
+                        #[inline(always)]
+                        |i| rho_input(logits[i], signals.row(i), logs),
+                    );
+                    for i in range.clone() {
+                        let [_, slope] = rho_of(logits[i] + tile.output(i)[0]);
+                        bars.memory[i] += bars.theta.rho[i] * slope;
+                    }
+                    tile.backward(weights, |i| [bars.memory[i]]);
+                    for i in range {
+                        let [logit, s, y, primal, dual, apart, moved] = tile.input_bar(i);
+                        bars.memory[i] += logit;
+                        logs_bar[1] += dual;
+                        divisor_bar +=
+                            signals.row_backward(i, [s, y, primal, apart, moved], bars.state);
+                    }
                 }
+                tile.add_gradient_to(gradient);
             },
         );
         signals.logs_backward(logs_bar, divisor_bar, bars.state);
@@ -155,13 +198,9 @@ impl Policy for PaperPolicy {
 
     fn act(&self, view: View, theta: &mut Theta, memory: &mut [f64]) -> bool {
         self.advance(view, memory);
-        theta.rho.iter_mut().zip(&*memory).for_each(|(rho, &logit)| *rho = rho_of(logit));
-        for block in view.problem.blocks().iter().filter(|block| !block.kind.is_separable()) {
-            let rho = &mut theta.rho[block.rows.clone()];
-            let mean = rho.iter().sum::<f64>() / rho.len() as f64;
-            rho.fill(mean);
-        }
-        (theta.alpha, theta.beta) = (2.0 * sigmoid(memory[theta.rho.len()]), 0.0);
+        theta.rho.iter_mut().zip(&*memory).for_each(|(rho, &logit)| *rho = rho_of(logit)[0]);
+        rectify(view.problem, &mut theta.rho);
+        (theta.alpha, theta.beta) = (alpha_of(memory[theta.rho.len()])[0], 0.0);
         true
     }
 
@@ -195,22 +234,14 @@ impl Learnable for PaperPolicy {
         &mut self.weights
     }
 
-    fn act_backward(&self, view: View, _theta: &Theta, memory: &[f64], bars: Cotangents) {
-        let (mut logits, m) = (memory.to_vec(), view.problem.b().len());
-        self.advance(view, &mut logits);
-        for block in view.problem.blocks().iter().filter(|block| !block.kind.is_separable()) {
-            let bar = &mut bars.theta.rho[block.rows.clone()];
-            let mean = bar.iter().sum::<f64>() / bar.len() as f64;
-            bar.fill(mean);
+    fn act_backward(&self, view: View, _theta: &Theta, memory: &[f64], mut bars: Cotangents) {
+        rectify(view.problem, &mut bars.theta.rho);
+        match view.step {
+            0 => self.first_backward(view.problem, &mut bars),
+            _ => self.later_backward(view, memory, &mut bars),
         }
-        let slope = |logit: f64| sigmoid(logit) * sigmoid(-logit);
-        for ((bar, rho_bar), &logit) in bars.memory.iter_mut().zip(&mut bars.theta.rho).zip(&logits)
-        {
-            *bar += std::mem::take(rho_bar) * rho_of(logit) * LOG_RHO_RANGE * slope(logit);
-        }
-        bars.memory[m] += 2.0 * slope(logits[m]) * bars.theta.alpha;
+        bars.theta.rho.fill(0.0);
         (bars.theta.alpha, bars.theta.beta) = (0.0, 0.0);
-        self.advance_backward(view, memory, bars);
     }
 
     fn predict_backward(&self, problem: &ScaledProblem, cotangent: &Iterate, gradient: &mut [f64]) {

@@ -4,15 +4,18 @@ use conic_core::admm::{Iterate, ScaledProblem};
 use conic_core::policy::Plan;
 use rand_pcg::Pcg64;
 
+use super::tile::{Tile, tiles};
 use crate::mlp::{Mlp, vectorized};
 
 type VariableNetwork = Mlp<8, 64, 1>;
 type RowNetwork = Mlp<12, 64, 2>;
+type VariableTile = Tile<8, 64, 1>;
+type RowTile = Tile<12, 64, 2>;
 
 pub(super) const WEIGHTS: usize = VariableNetwork::WEIGHTS + RowNetwork::WEIGHTS;
 
 pub(super) fn initial_weights(random: &mut Pcg64) -> Vec<f64> {
-    [VariableNetwork::initial_weights(random), RowNetwork::initial_weights(random)].concat()
+    [VariableNetwork::narrow_weights(random), RowNetwork::narrow_weights(random)].concat()
 }
 
 fn context(problem: &ScaledProblem) -> [f64; 4] {
@@ -22,13 +25,15 @@ fn context(problem: &ScaledProblem) -> [f64; 4] {
     [largest(q), largest(b), q.len() as f64, b.len() as f64].map(f64::ln_1p)
 }
 
-#[inline(always)]
-fn variable_input(problem: &ScaledProblem, j: usize, [c0, c1, c2, c3]: [f64; 4]) -> [f64; 8] {
-    let (a, diagonal) = (problem.a(), problem.p().get(j, j).copied().unwrap_or(0.0));
-    let column = &a.data()[a.indptr().outer_inds_sz(j)];
-    let count = column.iter().filter(|value| **value != 0.0).count() as f64;
-    let norm = column.iter().map(|value| value * value).sum::<f64>().sqrt();
-    [problem.q()[j], diagonal, norm, count, c0, c1, c2, c3]
+/// The input of each variable. A view of a matrix checks all of it, so this takes each only once.
+fn variable_inputs(problem: &ScaledProblem) -> impl Fn(usize) -> [f64; 8] {
+    let (p, a, [c0, c1, c2, c3]) = (problem.p(), problem.a(), context(problem));
+    move |j| {
+        let column = &a.data()[a.indptr().outer_inds_sz(j)];
+        let count = column.iter().filter(|value| **value != 0.0).count() as f64;
+        let norm = column.iter().map(|value| value * value).sum::<f64>().sqrt();
+        [problem.q()[j], p.get(j, j).copied().unwrap_or(0.0), norm, count, c0, c1, c2, c3]
+    }
 }
 
 /// Writes each row's squared norm and its count of nonzeros.
@@ -43,19 +48,19 @@ fn measure_rows(problem: &ScaledProblem, squares: &mut [f64], counts: &mut [f64]
 }
 
 #[inline(always)]
-fn row_input([b, square, count]: [f64; 3], slot: usize, context: [f64; 4]) -> [f64; 12] {
+fn row_input(
+    problem: &ScaledProblem,
+    i: usize,
+    [square, count]: [f64; 2],
+    context: [f64; 4],
+) -> [f64; 12] {
+    let blocks = problem.blocks();
+    let block = &blocks[blocks.partition_point(|block| block.rows.end <= i)];
     let mut input = [0.0; 12];
-    input[..3].copy_from_slice(&[b, square.sqrt(), count]);
-    input[3 + slot] = 1.0;
+    input[..3].copy_from_slice(&[problem.b()[i], square.sqrt(), count]);
+    input[3 + Plan::slot(block.kind)] = 1.0;
     input[8..].copy_from_slice(&context);
     input
-}
-
-fn rows(problem: &ScaledProblem) -> impl Iterator<Item = (usize, usize)> {
-    problem
-        .blocks()
-        .iter()
-        .flat_map(|block| block.rows.clone().map(|row| (row, Plan::slot(block.kind))))
 }
 
 pub(super) fn predict(weights: &[f64], problem: &ScaledProblem, out: &mut Iterate) {
@@ -64,13 +69,16 @@ pub(super) fn predict(weights: &[f64], problem: &ScaledProblem, out: &mut Iterat
     vectorized(
         #[inline(always)]
         || {
-            for (j, x) in out.x.iter_mut().enumerate() {
-                [*x] =
-                    VariableNetwork::forward(weights, variable_input(problem, j, context)).output;
+            let (mut tile, input) = (VariableTile::new(), variable_inputs(problem));
+            for range in tiles(out.x.len()) {
+                tile.forward(weights, range.clone(), &input);
+                range.for_each(|j| [out.x[j]] = tile.output(j));
             }
-            for (i, slot) in rows(problem) {
-                let input = row_input([problem.b()[i], out.s[i], out.y[i]], slot, context);
-                [out.s[i], out.y[i]] = RowNetwork::forward(row_weights, input).output;
+            let mut tile = RowTile::new();
+            for range in tiles(out.s.len()) {
+                let input = |i| row_input(problem, i, [out.s[i], out.y[i]], context);
+                tile.forward(row_weights, range.clone(), input);
+                range.for_each(|i| [out.s[i], out.y[i]] = tile.output(i));
             }
         },
     );
@@ -88,22 +96,19 @@ pub(super) fn predict_backward(
     vectorized(
         #[inline(always)]
         || {
-            for (j, &x) in bar.x.iter().enumerate() {
-                VariableNetwork::forward(weights, variable_input(problem, j, context)).backward(
-                    weights,
-                    [x],
-                    gradient,
-                );
+            let (mut tile, input) = (VariableTile::new(), variable_inputs(problem));
+            for range in tiles(bar.x.len()) {
+                tile.forward(weights, range, &input);
+                tile.backward(weights, |j| [bar.x[j]]);
             }
-            let gradient = &mut gradient[VariableNetwork::WEIGHTS..];
-            for (i, slot) in rows(problem) {
-                let input = row_input([problem.b()[i], squares[i], counts[i]], slot, context);
-                RowNetwork::forward(row_weights, input).backward(
-                    row_weights,
-                    [bar.s[i], bar.y[i]],
-                    gradient,
-                );
+            tile.add_gradient_to(gradient);
+            let mut tile = RowTile::new();
+            for range in tiles(bar.s.len()) {
+                let input = |i| row_input(problem, i, [squares[i], counts[i]], context);
+                tile.forward(row_weights, range, input);
+                tile.backward(row_weights, |i| [bar.s[i], bar.y[i]]);
             }
+            tile.add_gradient_to(&mut gradient[VariableNetwork::WEIGHTS..]);
         },
     );
 }
