@@ -20,6 +20,8 @@ use conic_core::Problem;
 pub use checkpoint::Checkpoint;
 pub use examples::Skipped;
 pub use options::{Options, Recipe};
+#[doc(hidden)]
+pub use paper::paper_steps;
 pub use progress::Meter;
 pub use report::{Measured, Trained};
 
