@@ -4,6 +4,7 @@ use std::fs;
 use std::path::Path;
 use std::process::{Command, Output};
 
+use problem_gen::Family;
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -46,15 +47,28 @@ fn experiments_share_their_policies_and_resume_only_with_the_same_flags() {
     fs::write(folder.path().join("parts/ablation.json"), "{").unwrap();
     assert!(run("ablation", "--count 2").contains("making parts/ablation.json again: EOF"));
 
-    run("table1", "--count 1");
+    assert!(!run("table1", "--count 1").contains("training"));
     assert!(!run("table1 traces transfer", "--count 2").contains("training mpc-paper"));
     let row = &numbers(folder.path(), "table1")[0];
-    for runs in [&row["paper"][0], &row["paper"][1], &row["ours"][0], &row["ours"][1]] {
+    let [paper, ours] = [&row["paper"], &row["ours"]];
+    for runs in [&row["fixed"], &paper[0], &paper[1], &ours[0], &ours[1]] {
         assert_eq!(runs["solved"], 2, "{runs}");
     }
     let sizes = &numbers(folder.path(), "transfer")[0]["sizes"];
     let growth = sizes[3]["variables"].as_f64().unwrap() / sizes[0]["variables"].as_f64().unwrap();
     assert!((9.0..=10.0).contains(&growth), "{growth}");
+}
+
+#[test]
+fn each_policy_of_the_papers_recipe_solves_by_its_name() {
+    let folder = TempDir::new().unwrap();
+    for family in Family::PAPER {
+        succeed(folder.path(), &format!("generate {family} --size 4 --count 1 --out {family}"));
+        let file = fs::read_dir(folder.path().join(family.name())).unwrap().next().unwrap();
+        let file = format!("{family}/{}", file.unwrap().file_name().display());
+        succeed(folder.path(), &format!("solve {file} --policy paper-{family}"));
+        refuse(folder.path(), &format!("solve {file} --policy paper-{family}s"), "names no file");
+    }
 }
 
 #[test]

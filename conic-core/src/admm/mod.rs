@@ -127,7 +127,7 @@ impl Admm {
     ///
     /// It turns `cotangent` from that of `after` into that of `before`, and adds to
     /// `theta_cotangent`. The linear solve is differentiated by one adjoint solve with the same
-    /// matrix (eq:rho-grad), so nothing of its iterations is stored.
+    /// matrix (eq:grad_rho), so nothing of its iterations is stored.
     pub fn step_backward(
         &mut self,
         [before, after]: [&State; 2],

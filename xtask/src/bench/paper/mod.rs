@@ -34,7 +34,7 @@ pub const NAME: &str = "paper";
 #[command(next_help_heading = "The paper's experiments")]
 #[group(skip)]
 pub struct Flags {
-    /// Use the paper's sample counts and training schedule, which takes many hours
+    /// Use the paper's sample counts, and train every policy on its schedule, which takes many hours
     #[arg(long)]
     full: bool,
     /// Keep what a run with the same flags has left in the output folder, and measure the rest

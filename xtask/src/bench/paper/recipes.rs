@@ -15,9 +15,9 @@ use super::lab::Lab;
 
 const TRAINING_SEEDS: u64 = 1 << 42;
 /// The paper's values.
-const UNROLLED: usize = 50;
 const EPOCHS: usize = 100;
 const RATES: [f64; 2] = [1e-4, 1e-5];
+const BATCH: usize = 5;
 const EXAMPLES: [usize; 2] = [100, 20];
 /// A shorter schedule raises the rates in proportion, by this factor at most.
 const MAX_RATE_FACTOR: f64 = 30.0;
@@ -71,13 +71,14 @@ impl Schedule {
         self,
         policy: &mut impl Learnable,
         [training, validation]: [&[Problem]; 2],
+        steps: usize,
         seed: u64,
     ) -> Result<Vec<f64>> {
-        let mut trainer = Trainer::new(Settings::paper(), Loss::Paper, UNROLLED);
+        let mut trainer = Trainer::new(Settings::paper(), Loss::Paper, steps);
         trainer.seed = seed;
         let epoch = training.len().div_ceil(trainer.batch);
         let mut adam = Adam::new(self.rates, 1.0, self.epochs.saturating_mul(epoch));
-        let mut best = (f64::INFINITY, policy.weights().to_vec());
+        let mut best = (trainer.median_residual(policy, validation)?, policy.weights().to_vec());
         trainer.epochs(
             (policy, &mut adam),
             [training, validation],
@@ -131,11 +132,14 @@ fn train_paper(
     examples: [&[Problem]; 2],
     seed: u64,
 ) -> Result<PaperPolicy> {
-    let horizon = if variant == Variant::WarmStart { 0 } else { UNROLLED };
+    let steps = conic_train::paper_steps(examples[0], Settings::paper().eps_abs);
+    let horizon = if variant == Variant::WarmStart { 0 } else { steps };
     let mut policy = PaperPolicy::new(horizon, variant != Variant::Policy, seed);
     let weights = match variant {
-        Variant::WarmStart => schedule.follow(&mut StartOnly(policy.clone()), examples, seed)?,
-        _ => schedule.follow(&mut policy.clone(), examples, seed)?,
+        Variant::WarmStart => {
+            schedule.follow(&mut StartOnly(policy.clone()), examples, steps, seed)?
+        }
+        _ => schedule.follow(&mut policy.clone(), examples, steps, seed)?,
     };
     policy.weights_mut().copy_from_slice(&weights);
     Ok(policy)
@@ -184,6 +188,16 @@ impl Lab<'_> {
         Ok(Arc::new(model))
     }
 
+    /// The recipe's policy at the paper's size: the shipped one, or with `--full` a new one.
+    pub fn table_policy(&self, family: Family) -> Result<(Arc<dyn Policy>, Schedule)> {
+        if self.job.paper.full {
+            return Ok((self.paper_policy(family, Variant::Both)?, self.schedule(family)));
+        }
+        let file = crate::shipped::paper_policy(family)?;
+        let epochs = file.training.updates / file.training.examples[0].div_ceil(BATCH);
+        Ok((file.policy(), Schedule { size: family.paper_size(), epochs, rates: RATES }))
+    }
+
     pub fn default_policy(&self, family: Family, size: usize) -> Result<Fitted> {
         let mut options = conic_train::Options::default();
         options.effort = self.either(QUICK_EFFORT, 1.0) * self.job.paper.effort;
@@ -225,7 +239,7 @@ mod tests {
         let mut options = conic_train::Options::default();
         (options.recipe, options.effort) = (conic_train::Recipe::Paper, 0.02);
         let recipe = conic_train::train(&vec![problem; 3], &options, |_| {}).unwrap().file.model;
-        let first = PaperPolicy::new(UNROLLED, true, 0);
+        let first = PaperPolicy::new(own.plan().horizon, true, 0);
         let distance = |other: &[f64]| -> f64 {
             own.weights().iter().zip(other).map(|(a, b)| (a - b).abs()).sum()
         };

@@ -55,14 +55,14 @@ impl Entrant {
         Ok(runs)
     }
 
-    /// The same onto an earlier record. Returns the work that it took.
-    pub fn count_more(&self, runs: &mut Runs, problems: &[Problem]) -> Result<f64> {
-        let (mut settings, mut work) = (self.settings.clone(), 0.0);
+    /// The same onto an earlier record.
+    pub fn count_more(&self, runs: &mut Runs, problems: &[Problem]) -> Result<()> {
+        let mut settings = self.settings.clone();
         settings.threads = 0;
         for solution in conic_core::solve_batch(problems, &settings, self.policy.clone()) {
-            work += runs.add(&solution?);
+            runs.add(&solution?);
         }
-        Ok(work)
+        Ok(())
     }
 }
 

@@ -58,9 +58,9 @@ impl Experiment for Traces {
     fn present(&self) -> Vec<Block> {
         let method = format!(
             "Medians and interquartile ranges over {} problems of the size that the policies were \
-             trained at. Past its trained horizon, 50 iterations for the paper recipe, a policy \
-             hands over to residual balancing. The default recipe's ρ may be of a scaled problem, so \
-             only its shape compares with the others.",
+             trained at. Past its trained horizon, 50 or 100 iterations for the paper recipe, a \
+             policy hands over to residual balancing. The default recipe's ρ may be of a scaled \
+             problem, so only its shape compares with the others.",
             self.problems
         );
         let title = |row: &Row| format!("{} {}", row.family, row.size);
