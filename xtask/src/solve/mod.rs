@@ -26,7 +26,7 @@ pub struct Arguments {
     /// Problems in .json, .dat-s, .mps, .qps or .cbf files, each plain or gzipped
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// A policy file from `unfold train`, or the name of a built-in family
+    /// A policy file from `unfold train`, or the name of a shipped one: FAMILY or paper-FAMILY
     #[arg(long, value_name = "FILE")]
     policy: Option<PathBuf>,
     /// The absolute and the relative tolerance
@@ -131,7 +131,7 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
 fn load_policy(path: &Path) -> Result<Arc<dyn Policy>> {
     let is_name = !path.is_file() && path.extension().is_none();
     let file = match path.to_str().filter(|_| is_name).map(str::parse) {
-        Some(Ok(family)) => crate::shipped::policy(family)?,
+        Some(Ok(name)) => crate::shipped::Name::load(name)?,
         Some(Err(unknown)) if !path.exists() => bail!("--policy names no file, and {unknown}"),
         _ => policy_mlp::PolicyFile::load(path)?,
     };
