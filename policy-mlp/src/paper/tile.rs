@@ -207,7 +207,9 @@ mod tests {
     #[test]
     fn tiles_agree_with_the_network_on_each_row() {
         type Network = Mlp<3, 8, 2>;
-        let (weights, count) = (normals(0, Network::WEIGHTS), 2 * ROWS + 5);
+        let (mut weights, count) = (normals(0, Network::WEIGHTS), 2 * ROWS + 5);
+        // This bias keeps one unit off in every row.
+        weights[Network::SECOND - 1] = -100.0;
         let (noise, bars) = (normals(1, 3 * count), normals(2, 2 * count));
         // The offset differs between tiles, so that each has other units off.
         let input = |i: usize| [0, 1, 2].map(|k| (i / ROWS) as f64 - 1.0 + 0.3 * noise[3 * i + k]);

@@ -78,7 +78,7 @@ impl Schedule {
         trainer.seed = seed;
         let epoch = training.len().div_ceil(trainer.batch);
         let mut adam = Adam::new(self.rates, 1.0, self.epochs.saturating_mul(epoch));
-        let mut best = (trainer.median_residual(policy, validation)?, policy.weights().to_vec());
+        let mut best = (f64::INFINITY, policy.weights().to_vec());
         trainer.epochs(
             (policy, &mut adam),
             [training, validation],
