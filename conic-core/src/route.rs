@@ -252,7 +252,10 @@ impl Route {
                 Method::InteriorPoint,
                 if best < CLOSE * CLOSE { From::Best } else { From::Cold },
             ),
-            Handover::NewtonFailed if forced == Method::InteriorPoint => return None,
+            // Near the answer it has run out of digits. Far from it, ADMM may yet find a certificate.
+            Handover::NewtonFailed if forced == Method::InteriorPoint && best < CLOSE => {
+                return None;
+            }
             Handover::NewtonFailed => {
                 self.tried_interior = true;
                 Leg::plain(Method::Admm, near)

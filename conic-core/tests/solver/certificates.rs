@@ -12,15 +12,8 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
-/// Alone, the interior-point method can run out of digits on a degenerate problem, and says so.
-fn cases() -> impl Strategy<Value = (Vec<Cone>, Method)> {
-    use Cone::*;
-    let regular = vec![Zero(1), Nonnegative(8), SecondOrder(4), Psd(3), Exponential, Power(0.3)];
-    prop_oneof![
-        (any_cones(), Just(Method::Auto)),
-        (any_cones(), Just(Method::Admm)),
-        Just((regular, Method::InteriorPoint)),
-    ]
+fn methods() -> impl Strategy<Value = Method> {
+    prop::sample::select(vec![Method::Auto, Method::Admm, Method::InteriorPoint])
 }
 
 proptest! {
@@ -28,7 +21,7 @@ proptest! {
 
     /// The planted `z` gives `(Aᵀz)ᵀx ≤ bᵀz` for every feasible `x`. One more row denies that.
     #[test]
-    fn a_contradiction_is_proved(seed: u64, rank in 0..4usize, (cones, method) in cases()) {
+    fn a_contradiction_is_proved(seed: u64, rank in 0..4usize, cones in any_cones(), method in methods()) {
         let planted = plant(seed, 6, rank, &cones);
         let mut problem = planted.problem;
         let ([_, _, atz], m) = (products(&problem, &planted.x, &planted.z), problem.b.len());
@@ -46,7 +39,7 @@ proptest! {
 
     /// One more variable moves the slacks along the planted `s`, and earns as it does.
     #[test]
-    fn a_ray_of_descent_is_proved(seed: u64, rank in 0..4usize, (cones, method) in cases()) {
+    fn a_ray_of_descent_is_proved(seed: u64, rank in 0..4usize, cones in any_cones(), method in methods()) {
         let planted = plant(seed, 6, rank, &cones);
         let mut problem = planted.problem;
         let column = planted.s.iter().enumerate().map(|(i, s)| (i, 6, -s));
@@ -91,5 +84,17 @@ fn a_distant_optimum_is_neither_infeasible_nor_unbounded() {
         let solution = solve(&problem, &settings(1e-6));
         assert_optimal(&problem, &solution, 1e-6);
         assert_near(solution.x[0], optimum, 1e-4);
+    }
+}
+
+#[test]
+fn newtons_steps_alone_find_both_certificates() {
+    let cones = [Cone::Nonnegative(2)];
+    for (problem, status) in [
+        (dense(&[], &[1.0], &[&[1.0], &[-1.0]], &[0.0, -1.0], &cones), Status::PrimalInfeasible),
+        (dense(&[], &[1.0], &[&[1.0], &[2.0]], &[0.0, -1.0], &cones), Status::DualInfeasible),
+    ] {
+        let solution = solve(&problem, &forcing(Method::InteriorPoint, 1e-6));
+        assert_eq!((solution.status, solution.report.admm_steps), (status, 0));
     }
 }

@@ -117,7 +117,7 @@ fn an_update_with_the_same_matrices_factorizes_nothing_in_any_layout() {
     let layouts = [problem.p.clone(), problem.p.to_csr(), upper.transpose_view().to_csc(), upper];
     for method in [Method::Admm, Method::ActiveSet] {
         let mut settings = forcing(method, 1e-5);
-        settings.adaptive_rho = false;
+        (settings.adaptive_rho, problem.p) = (false, layouts[0].clone());
         let mut solver = Solver::new(&problem, &settings).unwrap();
         assert!(solver.solve().report.factorizations > 0);
         for (p, by_rows) in layouts.iter().flat_map(|p| [(p, true), (p, false)]) {
