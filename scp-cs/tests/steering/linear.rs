@@ -118,8 +118,10 @@ fn active_chance_constraints_hold_in_simulation() {
 fn a_control_limit_that_competes_with_feedback_is_met_at_its_risk() {
     let mut scenario = mass_scenario();
     scenario.terminal_covariance = Some(diagonal(&[0.003, 0.003, 0.01, 0.01]));
-    let brake = ChanceConstraint::new(vec![-1.0, 0.0], 3.6, 0.1);
+    let brake = ChanceConstraint::new(vec![-1.0, 0.0], 3.3, 0.1);
     scenario.control_constraints = vec![brake.clone()];
     let samples = Samples::draw(&MASS, &scenario, &converge(&MASS, &scenario).controller);
-    assert_active(share_of_risk(&samples.controls, &brake), 0.1);
+    // The last step brakes at the limit with no feedback, so its rate is that of rounding.
+    assert_active(share_of_risk(&samples.controls[..7], &brake), 0.1);
+    assert!(samples.controls[7].row(0).iter().all(|u| (u + 3.3).abs() < 1e-2));
 }
