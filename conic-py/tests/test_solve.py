@@ -8,8 +8,8 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose, assert_array_equal
 
 import conic_unfold as cu
-from check import error
 from conic_unfold import Cone
+from optimality import error
 
 TIGHT = 1e-9
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import conic_unfold as cu
-from check import error
+from optimality import error
 
 ENDLESS = {"eps": 1e-300, "max_iter": 10**15, "time_limit": 60, "method": "admm"}
 PROBLEMS = cu.generate("maxcut", 3, size=30)

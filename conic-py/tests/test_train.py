@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 import conic_unfold as cu
-from check import error
+from optimality import error
 
 
 def steps(problems, policy=None):

@@ -74,11 +74,12 @@ void control(const cu::Settings& settings, int ticks, unsigned seed) {
         if (!solution.solved()) throw std::runtime_error(solution->status_name);
         state = right.head(states) + plant.B * solution.x().head(inputs);
         cost += state.squaredNorm() / ticks;
-        total += time.count();
         // The first solve has no answer to start from.
-        if (tick > 0) worst = std::max(worst, time.count());
+        if (tick == 0) continue;
+        total += time.count();
+        worst = std::max(worst, time.count());
     }
-    std::cout << "mean step " << total / ticks << " us, worst step " << worst
+    std::cout << "mean step " << total / std::max(ticks - 1, 1) << " us, worst step " << worst
               << " us, mean squared state " << cost << ", recorded " << solver.recorded() << "\n";
 }
 
