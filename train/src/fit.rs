@@ -65,8 +65,7 @@ impl Session<'_> {
             .collect::<Result<Vec<_>, _>>()?;
         let lasts: Vec<_> = pairs(training).into_iter().map(|[last, _]| last.clone()).collect();
         for index in 0..self.state.runs.len() {
-            let cheap = self.state.runs[index].adam.updates() as f64 >= CHEAP * self.options.effort
-                && lasts.is_empty();
+            let cheap = self.state.runs[index].adam.updates() as f64 >= CHEAP * self.options.effort;
             let (count, rounds) = (self.state.runs.len(), if cheap { ROUNDS } else { HEATS });
             let updates = self.state.runs[index].adam.updates();
             self.progress.updates = updates.saturating_mul((count - 1) * rounds + ROUNDS) / ROUNDS;

@@ -15,6 +15,8 @@ use crate::session::Session;
 const SMOOTHINGS: [f64; 6] = [1e-3, 1e-2, 1e-1, 1e-4, 1e-6, 0.0];
 /// Other weights, each with a factor on the best smoothing.
 const WEIGHTS: [[f64; 2]; 5] = [[10.0, 1.0], [10.0, 0.1], [10.0, 0.01], [100.0, 0.01], [3.0, 0.3]];
+/// The best pair is then moved by these factors in turn.
+const REFINEMENTS: [f64; 3] = [3.0, 3.0, 1.7];
 const RIDGES: [f64; 2] = [1e-4, 3e-2];
 /// The work of all tries of one method on runs, at an effort of one.
 const BUDGET: f64 = 12e9;
@@ -102,9 +104,16 @@ impl Session<'_> {
                 else {
                     return Ok(first);
                 };
-                least([Ok(best)].into_iter().chain(
-                    WEIGHTS.map(|[weight, factor]| scored([factor * smoothing, weight], shift)),
-                ))
+                let weighted =
+                    WEIGHTS.map(|[weight, factor]| scored([factor * smoothing, weight], shift));
+                let mut best = least([Ok(best)].into_iter().chain(weighted))?.unwrap_or(best);
+                for factor in REFINEMENTS {
+                    let ([smoothing, weight], less) = (best.0, factor.recip());
+                    let moves = [[factor, 1.0], [less, 1.0], [1.0, factor], [1.0, less]];
+                    let near = moves.map(|[a, b]| scored([a * smoothing, b * weight], shift));
+                    best = least([Ok(best)].into_iter().chain(near))?.unwrap_or(best);
+                }
+                Ok::<_, Halt>(Some(best))
             };
             let Some((constants, bar)) = tuned(None)? else { continue };
             let mut own = vec![self.candidate(model(constants, None))?];
