@@ -104,6 +104,14 @@ impl Data {
         self.convexifier = other.convexifier;
     }
 
+    /// Gives all rows of a curved cone the largest of their values, since they share their unit.
+    pub(crate) fn share_within_cones(&self, rows: &mut [f64]) {
+        for block in self.blocks.iter().filter(|block| !block.kind.is_separable()) {
+            let own = &mut rows[block.rows.clone()];
+            own.fill(norm_inf(own));
+        }
+    }
+
     /// The data as a user would state it.
     pub(crate) fn problem(&self, cones: Vec<Cone>) -> Problem {
         let widen = |matrix: &Sparse| matrix.view().to_other_types();

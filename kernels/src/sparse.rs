@@ -126,11 +126,13 @@ impl Pattern {
 /// A matrix by columns, with rows in ascending order. Clones share the pattern.
 #[derive(Clone, Debug)]
 pub struct Sparse {
+    #[doc(hidden)]
     pub pattern: Arc<Pattern>,
     pub values: Vec<f64>,
 }
 
 impl Sparse {
+    #[doc(hidden)]
     pub fn zeros(pattern: Pattern) -> Self {
         Self { values: vec![0.0; pattern.len()], pattern: Arc::new(pattern) }
     }
@@ -154,6 +156,16 @@ impl Sparse {
     #[inline(always)]
     pub fn column(&self, column: usize) -> (&[u32], &[f64]) {
         (self.pattern.column(column), &self.values[self.pattern.span(column)])
+    }
+
+    /// The diagonal entry in a column of an upper triangle.
+    #[doc(hidden)]
+    #[inline(always)]
+    pub fn diagonal(&self, column: usize) -> f64 {
+        match self.column(column) {
+            ([.., row], [.., value]) if *row as usize == column => *value,
+            _ => 0.0,
+        }
     }
 
     /// Calls `visit(row, column, value)` for each entry.
@@ -239,6 +251,7 @@ impl Sparse {
     }
 
     /// Overwrites `x` with `(L D Lᵀ)⁻¹ x`, where this is `L` without its unit diagonal.
+    #[doc(hidden)]
     pub fn solve_ldl(&self, x: &mut [f64], inverse_pivots: &[f64]) {
         vectorized(
             #[inline(always)]

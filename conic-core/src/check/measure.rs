@@ -2,7 +2,8 @@
 //!
 //! 1. Each constraint holds to `tol` of its own `Ax` and `b`.
 //! 2. Both residuals and the gap are within `tol` of their largest terms.
-//! 3. Four estimates of the objective's error are within a few times `tol` of the objective.
+//! 3. Four estimates of the objective's error are within a few times `tol` of the objective. On the
+//!    user's data, a fifth is what variables could gain within their [reach](super::reach).
 
 use conic_cones::{Block, ConeKind, Gauge};
 use conic_kernels::vector::{Peak, dot, peak, sum, vectorized};
@@ -339,6 +340,12 @@ impl Measure {
             let [primal, dual] = self.paper_terms().map(|term| term.excess(tolerance));
             [primal, dual, 0.0 * self.objective]
         };
+    }
+
+    /// Tests what variables could gain within their reach, as it does the sum `Σ |xⱼ rⱼ|`.
+    pub(super) fn add_gain(&mut self, gain: f64, tolerance: Tolerance) {
+        let term = Term { error: gain / OBJECTIVE_SLACK[3], scale: self.objective.abs() };
+        self.excesses[1] = peak([self.excesses[1], term.excess(tolerance)]);
     }
 
     /// At most one when the test is passed, and NaN when anything is not finite.

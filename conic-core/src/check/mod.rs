@@ -6,6 +6,7 @@
 mod measure;
 mod original;
 mod ray;
+mod reach;
 mod smooth;
 
 use conic_cones::{Gauge, Projection};
@@ -74,7 +75,7 @@ impl Check {
     }
 
     pub(crate) fn work(&self) -> f64 {
-        self.work + self.gauge.work() + self.judge.gauge.work() + self.projection.work()
+        self.work + self.gauge.work() + self.judge.work() + self.projection.work()
     }
 
     /// Begins a solve from `point`.

@@ -4,7 +4,9 @@ use conic_cones::{ConeKind, Gauge, Projection};
 use conic_kernels::vector::{norm_inf, peak};
 
 use super::measure::{Measure, Observation, Tolerance};
+use super::reach::Reach;
 use crate::data::{Data, NO_BOUND, check_point};
+use crate::settings::Test;
 use crate::{Error, Problem, Residuals, Settings, Solution};
 
 /// A variable is held to its own bound exactly if another row multiplies it by this much more.
@@ -15,9 +17,12 @@ const RAY_ACCURACY: f64 = 1e-6;
 const SIGNIFICANT: f64 = 1e-10;
 /// A violation below this part of the absolute tolerance is not infeasibility.
 const NEGLIGIBLE: f64 = 1e-3;
+/// A dual residual below these parts of its tolerance or of its largest term is taken for rounding.
+const LEAST_SLOPE: [f64; 2] = [1e-7, 1e-12];
 
 pub(super) struct Judge {
-    pub(super) gauge: Gauge,
+    gauge: Gauge,
+    reach: Reach,
     pub(super) ax: Vec<f64>,
     px: Vec<f64>,
     atz: Vec<f64>,
@@ -48,6 +53,7 @@ impl Judge {
             .map(|(i, equal)| ([i as u32, entries[i][1], entries[i][2]], equal));
         Self {
             gauge: Gauge::new(&data.blocks),
+            reach: Reach::new(data, |i| entries[i][0] == 1),
             ax: vec![0.0; m],
             px: vec![0.0; n],
             atz: vec![0.0; n],
@@ -55,6 +61,10 @@ impl Judge {
             scratch: vec![0.0; m],
             bounds: bounds.collect(),
         }
+    }
+
+    pub(super) fn work(&self) -> f64 {
+        self.gauge.work() + self.reach.work
     }
 
     fn multiply(&mut self, data: &Data, x: &[f64], z: &[f64]) {
@@ -65,7 +75,14 @@ impl Judge {
 
     fn measure(&mut self, data: &Data, point: [&[f64]; 3], tolerance: Tolerance) -> Measure {
         let seen = Observation::original(data, point, [&self.ax, &self.px, &self.atz], &self.ones);
-        Measure::new(&seen, tolerance, true, &mut self.gauge, &mut self.scratch)
+        let mut measure = Measure::new(&seen, tolerance, true, &mut self.gauge, &mut self.scratch);
+        if tolerance.test == Test::Full && measure.excess() <= 1.0 {
+            let scale = measure.dual.scale;
+            let noise = (LEAST_SLOPE[0] * tolerance.allowed(scale)).max(LEAST_SLOPE[1] * scale);
+            let gain = self.reach.gain(data, &seen, [measure.objective, noise], &mut self.scratch);
+            measure.add_gain(gain, tolerance);
+        }
+        measure
     }
 
     /// In `flow ≤ 10⁸ open` with `open = 0`, an error of 10⁻⁶ in `open` is within every tolerance
@@ -88,8 +105,7 @@ impl Judge {
         solution: &mut Solution,
         tolerance: Tolerance,
     ) -> Measure {
-        let (Solution { x, s, z, .. }, full) =
-            (solution, tolerance.test == crate::settings::Test::Full);
+        let (Solution { x, s, z, .. }, full) = (solution, tolerance.test == Test::Full);
         if full {
             self.hold_to_bounds(data, x);
         }

@@ -6,6 +6,7 @@
 mod chordal;
 mod ruiz;
 mod scaled;
+mod units;
 
 use conic_cones::ConeKind;
 use conic_kernels::vector::norm_inf;

@@ -84,14 +84,7 @@ impl Base {
     pub(super) fn factor(&mut self, problem: &ScaledProblem) {
         let values = self.equalities.values.iter_mut().zip(&self.sources);
         values.for_each(|(out, &k)| *out = problem.a.values[k as usize]);
-        let curved = |j: usize| {
-            problem
-                .p
-                .column(j)
-                .1
-                .get(problem.p.pattern.above_diagonal(j).len())
-                .is_some_and(|d| *d > 0.0)
-        };
+        let curved = |j: usize| problem.p.diagonal(j) > 0.0;
         self.system.reload();
         self.definite = problem.convexifier == 0.0
             && (0..problem.q.len()).all(curved)

@@ -192,12 +192,13 @@ impl ActiveSet {
     fn close_round(&mut self, problem: &ScaledProblem) {
         let (x, pairs) =
             (&mut self.observed.point.x, self.multipliers.iter().zip(&self.first_multipliers));
-        let moves = pairs.map(|(new, old)| old - new).enumerate().filter(|own| own.1 != 0.0);
+        let changes = pairs.map(|(new, old)| old - new).enumerate();
+        let mut moves = changes.filter(|own| own.1 != 0.0).peekable();
         let adding = 0.15 * (self.set.ranges.len() * x.len()) as f64;
         if adding < self.base.system.cost().solve {
             moves.for_each(|(range, change)| add_scaled(x, change, self.base.response(range)));
             self.work += adding;
-        } else {
+        } else if moves.peek().is_some() {
             self.columns.fill(0.0);
             moves.for_each(|(range, change)| {
                 scatter(&mut self.columns, change, self.ranges.normals.column(range))
