@@ -73,6 +73,11 @@ pub fn problem_files(folder: impl AsRef<Path>) -> Result<Vec<PathBuf>, Error> {
     })
 }
 
+/// The contents of a file in Clarabel's JSON format.
+pub fn to_json(problem: &Problem) -> Result<Vec<u8>, Error> {
+    Ok(json::to_bytes(problem)?)
+}
+
 /// Writes a problem in Clarabel's JSON format, through [`write_atomically`].
 ///
 /// The file is gzipped if its name ends in `.gz`.

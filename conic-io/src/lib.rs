@@ -16,7 +16,9 @@ use std::path::Path;
 
 use budget::Budget;
 pub use error::{Cause, Error};
-pub use files::{problem_files, read, read_text, read_within, write_atomically, write_json};
+pub use files::{
+    problem_files, read, read_text, read_within, to_json, write_atomically, write_json,
+};
 pub use model::Model;
 
 /// The most bytes that a file may hold, before or after decompression.

@@ -101,20 +101,25 @@ impl Folder {
         }
         let Some(run) = run else { return Ok(false) };
         let file = self.file(run.number, run.next_step);
-        if let Err(error) = conic_io::write_json(&file, problem) {
+        if let Err(error) = write(&file, problem) {
             if run.next_step == 0 {
                 // Training would refuse the empty file that claimed the run.
                 drop(fs::remove_file(file));
             }
-            return Err(match error.cause {
-                conic_io::Cause::Io(cause) => cause,
-                cause => io::Error::other(cause),
-            });
+            return Err(error);
         }
         run.next_step += 1;
         self.count.fetch_add(1, Relaxed);
         Ok(run.earlier + run.next_step < self.limit)
     }
+}
+
+/// It does not wait for the disk, which would take a control loop several milliseconds.
+fn write(file: &Path, problem: &Problem) -> io::Result<()> {
+    let bytes = conic_io::to_json(problem).map_err(io::Error::other)?;
+    let partial = file.with_extension("partial");
+    let written = fs::write(&partial, bytes).and_then(|()| fs::rename(&partial, file));
+    written.inspect_err(|_| drop(fs::remove_file(&partial)))
 }
 
 fn run_of(name: &str) -> Option<u32> {

@@ -75,7 +75,7 @@ fn a_full_disk_ends_the_recording() {
     let temporary = tempdir().unwrap();
     let folder = Arc::new(Folder::new(&temporary, 10));
     solve(&folder, 0..1);
-    let second = temporary.path().join("run-0000-000001.json");
+    let second = temporary.path().join("run-0000-000001.partial");
     std::os::unix::fs::symlink("/dev/full", second).unwrap();
     solve(&folder, 1..4);
     assert_eq!(folder.error().unwrap().kind(), std::io::ErrorKind::StorageFull);
