@@ -116,9 +116,15 @@ impl Problem {
 type Model = (Problem, bool, f64, Vec<String>, Vec<String>);
 
 #[pyfunction]
-pub(crate) fn read(py: Python, path: PathBuf) -> PyResult<Model> {
+pub(crate) fn read(
+    py: Python,
+    path: PathBuf,
+    memory_limit: Option<&Bound<PyAny>>,
+) -> PyResult<Model> {
+    let limit = memory_limit
+        .map_or(Ok(conic_io::MEMORY_LIMIT), |limit| Named("memory_limit", limit).integer())?;
     job::run(py, false, move || {
-        let model = conic_io::read(path).map_err(of_file)?;
+        let model = conic_io::read_within(path, limit).map_err(of_file)?;
         let (maximize, constant) = (model.objective(f64::INFINITY) < 0.0, model.objective(0.0));
         let names = model.variable_names().collect();
         Ok((Problem(Arc::new(model.problem)), maximize, constant, names, model.warnings))

@@ -59,3 +59,11 @@ def test_errors_name_the_file(tmp_path, examples, policy):
         cu.Policy.load(bad)
     with pytest.raises(ValueError, match=r"must end in \.json"):
         examples[0].save(bad)
+
+
+def test_the_limit_on_memory_can_be_set(tmp_path, examples):
+    path = tmp_path / "problem.json"
+    examples[0].save(path)
+    with pytest.raises(ValueError, match="memory limit"):
+        cu.read(path, memory_limit=1000)
+    assert_array_equal(cu.read(path, memory_limit=2**40).problem.q, examples[0].q)

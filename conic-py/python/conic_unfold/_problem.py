@@ -182,12 +182,13 @@ class Model:
         return self._constant - minimized if self._maximize else self._constant + minimized
 
 
-def read(path: Path) -> Model:
+def read(path: Path, *, memory_limit: int | None = None) -> Model:
     """Reads a `.json`, `.dat-s`, `.mps`, `.qps` or `.cbf` file, which may be gzipped.
 
-    Raises `OSError` if the file cannot be opened, and `ValueError` if it is malformed.
+    Raises `OSError` if the file cannot be opened, and `ValueError` if it is malformed or would
+    take more than `memory_limit` bytes, which is 2 GiB by default.
     """
-    problem, maximize, constant, names, notes = _native.read(path)
+    problem, maximize, constant, names, notes = _native.read(path, memory_limit)
     for note in notes:
         warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=2)
     return Model(Problem._wrap(problem), names, maximize, constant)
