@@ -140,9 +140,7 @@ impl fmt::Display for Trained {
         };
         let count = self.file.training.examples[2];
         let (title, time) = match self.in_runs {
-            true => {
-                (format!("All ticks but the first of each run, on {count} examples"), "mean ms")
-            }
+            true => ("Every tick after the first, on runs".to_owned(), "mean ms"),
             false => (format!("Medians on {count} examples"), "time ms"),
         };
         writeln!(out, "{title} that training has not seen:\n")?;

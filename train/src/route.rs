@@ -95,26 +95,7 @@ impl Session<'_> {
                 )?;
                 Ok::<_, Halt>((constants, score.cost()))
             };
-            let tuned = |shift| {
-                let count = if method == Method::InteriorPoint { SMOOTHINGS.len() } else { 1 };
-                let first =
-                    least(SMOOTHINGS[..count].iter().map(|&own| scored([own, 1.0], shift)))?;
-                let Some(best @ ([smoothing, _], _)) =
-                    first.filter(|own| count > 1 && own.0[0] > 0.0)
-                else {
-                    return Ok(first);
-                };
-                let weighted =
-                    WEIGHTS.map(|[weight, factor]| scored([factor * smoothing, weight], shift));
-                let mut best = least([Ok(best)].into_iter().chain(weighted))?.unwrap_or(best);
-                for factor in REFINEMENTS {
-                    let ([smoothing, weight], less) = (best.0, factor.recip());
-                    let moves = [[factor, 1.0], [less, 1.0], [1.0, factor], [1.0, less]];
-                    let near = moves.map(|[a, b]| scored([a * smoothing, b * weight], shift));
-                    best = least([Ok(best)].into_iter().chain(near))?.unwrap_or(best);
-                }
-                Ok::<_, Halt>(Some(best))
-            };
+            let tuned = |shift| tune_smoothing(method, |constants| scored(constants, shift));
             let Some((constants, bar)) = tuned(None)? else { continue };
             let mut own = vec![self.candidate(model(constants, None))?];
             let warm = [constants[0].max(SMOOTHINGS[0]), 1.0];
@@ -134,6 +115,26 @@ impl Session<'_> {
         }
         Ok(found)
     }
+}
+
+/// The smoothing and its weight at which `scored` costs least, with that cost.
+fn tune_smoothing(
+    method: Method,
+    scored: impl Fn([f64; 2]) -> Result<([f64; 2], f64), Halt>,
+) -> Result<Option<([f64; 2], f64)>, Halt> {
+    let count = if method == Method::InteriorPoint { SMOOTHINGS.len() } else { 1 };
+    let first = least(SMOOTHINGS[..count].iter().map(|&smoothing| scored([smoothing, 1.0])))?;
+    let Some(mut best) = first.filter(|own| count > 1 && own.0[0] > 0.0) else { return Ok(first) };
+    let [smoothing, _] = best.0;
+    let weighted = WEIGHTS.map(|[weight, factor]| scored([factor * smoothing, weight]));
+    best = least([Ok(best)].into_iter().chain(weighted))?.unwrap_or(best);
+    for factor in REFINEMENTS {
+        let ([smoothing, weight], less) = (best.0, factor.recip());
+        let moves = [[factor, 1.0], [less, 1.0], [1.0, factor], [1.0, less]];
+        let near = moves.map(|[a, b]| scored([a * smoothing, b * weight]));
+        best = least([Ok(best)].into_iter().chain(near))?.unwrap_or(best);
+    }
+    Ok(Some(best))
 }
 
 /// The first choice of least cost.
