@@ -59,3 +59,4 @@ install(FILES "${PROJECT_BINARY_DIR}/conic_unfoldConfig.cmake"
   "${PROJECT_BINARY_DIR}/conic_unfoldConfigVersion.cmake" DESTINATION "${package_dir}")
 install(FILES "${PROJECT_BINARY_DIR}/conic_unfold.pc"
   DESTINATION "${CMAKE_INSTALL_LIBDIR}/pkgconfig")
+install(FILES ../LICENSE-APACHE ../LICENSE-MIT TYPE DOC)

@@ -2,7 +2,7 @@
 cmake_minimum_required(VERSION 3.18)
 project(conic_unfold_tests LANGUAGES C CXX)
 
-find_package(conic_unfold 0.1 REQUIRED)
+find_package(conic_unfold 0.2 REQUIRED)
 find_package(Eigen3 REQUIRED NO_MODULE)
 set(CMAKE_C_STANDARD 99)
 set(CMAKE_CXX_STANDARD 17)
