@@ -79,7 +79,7 @@ void control(const cu::Settings& settings, int ticks, unsigned seed) {
         total += time.count();
         worst = std::max(worst, time.count());
     }
-    std::cout << "mean step " << total / std::max(ticks - 1, 1) << " us, worst step " << worst
+    std::cout << "mean tick " << total / std::max(ticks - 1, 1) << " us, worst tick " << worst
               << " us, mean squared state " << cost << ", recorded " << solver.recorded() << "\n";
 }
 
