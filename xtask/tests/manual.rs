@@ -30,7 +30,7 @@ fn root() -> &'static Path {
 fn pages() -> Vec<(PathBuf, String)> {
     let inside = |folder: &Path| fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
     let readmes = inside(root()).chain([root().into()]).map(|folder| folder.join("README.md"));
-    let paths = readmes.chain(inside(&root().join("docs")));
+    let paths = readmes.chain(inside(&root().join("docs"))).chain([root().join("CHANGELOG.md")]);
     let paths = paths.filter(|path| path.is_file() && path.extension() == Some("md".as_ref()));
     paths.map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
 }
