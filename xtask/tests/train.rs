@@ -52,7 +52,9 @@ fn runs_train_a_policy_for_a_sequence_and_the_page_describes_it() {
     run(&folder, "generate portfolio --count 6 --ticks 5 --out runs", 0);
     fs::write(folder.path().join("runs/portfolio-0-000003/000002.json"), "{").unwrap();
     let text = run(&folder, "train --data runs --runs --effort 0.005 --plots page.html", 0);
-    for expected in ["Every tick after the first", "worst ms", "skipped runs/portfolio-0-000003/000002.json"] {
+    for expected in
+        ["Every tick after the first", "worst ms", "skipped runs/portfolio-0-000003/000002.json"]
+    {
         assert!(text.replace('\\', "/").contains(expected), "{text}");
     }
     let page = fs::read_to_string(folder.path().join("page.html")).unwrap();
