@@ -62,7 +62,8 @@ fn the_commands_succeed() {
 #[test]
 fn the_links_name_files_that_exist() {
     for (path, text) in pages() {
-        let targets = text.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next());
+        let prose: String = text.split("```").step_by(2).collect();
+        let targets = prose.split("](").skip(1).filter_map(|rest| rest.split([')', '#']).next());
         for target in targets.filter(|target| !target.contains("://")) {
             assert!(path.parent().unwrap().join(target).exists(), "{path:?} links to {target}");
         }
