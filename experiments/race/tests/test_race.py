@@ -27,6 +27,15 @@ def problem_of(data):
 
 
 @pytest.fixture
+def qp():
+    """A QP on the simplex x ≥ 0, Σx = 3. Its optimum is -10, at x = (1, 2, 0)."""
+    P, A = [[2.0, 1, 0], [1, 2, 0], [0, 0, 1]], np.vstack([np.ones(3), -np.eye(3)])
+    arrays = map(np.array, (P, [-5.0, -6, 1], A, [3.0, 0, 0, 0]))
+    cones = [cu.Cone.zero(1), cu.Cone.nonnegative(3)]
+    return dict(zip("PqAb", arrays, strict=True), cones=cones)
+
+
+@pytest.fixture
 def data(tmp_path, qp):
     """A folder like that of the public data, with one right optimum and one wrong."""
     (tmp_path / "recorded").mkdir()

@@ -74,7 +74,7 @@ def car(rng: Generator, N: int = 30, dt: float = 0.1, wheelbase: float = 2.7) ->
         np.zeros((N, 3)),
     )
     while True:
-        # The third control is the excess over the edge.
+        # The third control is the distance beyond the edge.
         plan, path, steps = Horizon(5, 3, N), [state], []
         for u in controls:
             x = path[-1]
