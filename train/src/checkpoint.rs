@@ -39,10 +39,10 @@ pub(crate) fn mean_loss(outcomes: &[Outcome]) -> Option<f64> {
 }
 
 impl Candidate {
-    /// Takes the place in `slot` if it is the cheaper.
-    pub(crate) fn offer_to(self, slot: &mut Option<Self>) {
-        if self.cost < slot.as_ref().map_or(f64::MAX, |best| best.cost) {
-            *slot = Some(self);
+    /// Replaces `leader` if it is the cheaper.
+    pub(crate) fn offer_to(self, leader: &mut Option<Self>) {
+        if self.cost < leader.as_ref().map_or(f64::MAX, |best| best.cost) {
+            *leader = Some(self);
         }
     }
 }

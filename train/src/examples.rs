@@ -7,11 +7,9 @@ use conic_core::{Problem, Solution, Solver, Status, solve_batch};
 use rayon::prelude::*;
 
 use crate::options::Halt;
-use crate::score::Score;
+use crate::score::{MAX_STEPS, Score, Set};
 use crate::{Error, Options};
 
-/// The most steps that the plain solver gets for an example.
-pub(crate) const MAX_STEPS: usize = 20_000;
 /// One example in this many is kept for validation, and one for the final test.
 const HELD_OUT: usize = 7;
 /// Answers are judged against those at this part of the tolerance, but no finer than the second.
@@ -27,34 +25,6 @@ pub struct Skipped {
     pub index: usize,
     /// Why.
     pub reason: String,
-}
-
-#[derive(Clone, Default)]
-pub(crate) struct Set {
-    pub(crate) problems: Vec<Problem>,
-    /// Their positions among those that the user gave.
-    pub(crate) positions: Vec<usize>,
-    /// The stretches of problems that follow each other. With none, each is solved cold.
-    pub(crate) runs: Vec<Range<usize>>,
-    /// Their accurate objectives, or NaN where there is none.
-    pub(crate) optima: Vec<f64>,
-    /// In runs, their accurate answers.
-    pub(crate) answers: Vec<Answer>,
-    pub(crate) plain: Score,
-}
-
-impl Set {
-    /// The problems at `places`, which are a run if this has runs.
-    pub(crate) fn add_from(&mut self, other: &Self, places: Range<usize>) {
-        let start = self.problems.len();
-        self.problems.extend_from_slice(&other.problems[places.clone()]);
-        self.positions.extend(&other.positions[places.clone()]);
-        self.optima.extend(&other.optima[places.clone()]);
-        if !other.runs.is_empty() {
-            self.answers.extend_from_slice(&other.answers[places]);
-            self.runs.push(start..self.problems.len());
-        }
-    }
 }
 
 #[derive(Default)]

@@ -147,9 +147,9 @@ impl Session<'_> {
         let updates =
             (affordable.clamp(UPDATES.0, UPDATES.1) * self.options.effort).ceil() as usize;
         // An action costs a factorization and about one step, so a costly one must be rare.
-        let price = 1.0 + factor_work / step_work;
-        let tied = sample.p.nnz() == 0 && price > 3.0;
-        let period = if tied { 3 } else { (price.ceil() as usize).max(2) };
+        let action_cost = 1.0 + factor_work / step_work;
+        let tied = sample.p.nnz() == 0 && action_cost > 3.0;
+        let period = if tied { 3 } else { (action_cost.ceil() as usize).max(2) };
         let other = plans.get(1).map(|plan| (plan, period + 1));
         // Acting once takes only the factorization that a solve needs anyway. From a cold start
         // with a linear cost, later actions are cheap or free, and earn more in the end.

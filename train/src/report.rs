@@ -7,8 +7,7 @@ use conic_core::{Method, Policy, Solution, Status};
 use conic_kernels::vector::median;
 use policy_mlp::{Model, PolicyFile};
 
-use crate::examples::{MAX_STEPS, Set};
-use crate::score::{objective_error, play};
+use crate::score::{MAX_STEPS, Set, objective_error, play};
 use crate::{Checkpoint, Error, Options, Skipped};
 
 /// Each time is the least of this many solves.

@@ -5,10 +5,9 @@ use conic_core::{Cone, Method};
 use policy_mlp::{Model, Shift};
 
 use crate::checkpoint::Candidate;
-use crate::examples::Set;
 use crate::options::Halt;
 use crate::progress::Stage;
-use crate::score::Score;
+use crate::score::{Score, Set};
 use crate::session::Session;
 
 /// With the last, the interior-point method starts cold.

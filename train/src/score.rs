@@ -3,14 +3,16 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use conic_core::{Error, Policy, Settings, Solution, Solver, Status, solve_batch};
+use conic_core::policy::Answer;
+use conic_core::{Error, Policy, Problem, Settings, Solution, Solver, Status, solve_batch};
 use policy_mlp::Model;
 use rayon::prelude::*;
 
 use crate::Options;
-use crate::examples::{MAX_STEPS, Set};
 use crate::options::Halt;
 
+/// The most steps that the plain solver gets for an example.
+pub(crate) const MAX_STEPS: usize = 20_000;
 /// A candidate's worst objective error may pass the plain solver's by this many tolerances, which
 /// is what the stopping test allows the gap.
 const OBJECTIVE_SLACK: f64 = 4.0;
@@ -18,6 +20,35 @@ const OBJECTIVE_SLACK: f64 = 4.0;
 const WORST_WEIGHT: f64 = 0.25;
 /// About how many steps of ADMM a step of another method is worth.
 const NEWTON_STEP: usize = 8;
+
+/// Problems to score candidates on, with the plain solver's score.
+#[derive(Clone, Default)]
+pub(crate) struct Set {
+    pub(crate) problems: Vec<Problem>,
+    /// Their positions among those that the user gave.
+    pub(crate) positions: Vec<usize>,
+    /// The stretches of problems that follow each other. With none, each is solved cold.
+    pub(crate) runs: Vec<Range<usize>>,
+    /// Their accurate objectives, or NaN where there is none.
+    pub(crate) optima: Vec<f64>,
+    /// In runs, their accurate answers.
+    pub(crate) answers: Vec<Answer>,
+    pub(crate) plain: Score,
+}
+
+impl Set {
+    /// The problems at `places`, which are a run if this has runs.
+    pub(crate) fn add_from(&mut self, other: &Self, places: Range<usize>) {
+        let start = self.problems.len();
+        self.problems.extend_from_slice(&other.problems[places.clone()]);
+        self.positions.extend(&other.positions[places.clone()]);
+        self.optima.extend(&other.optima[places.clone()]);
+        if !other.runs.is_empty() {
+            self.answers.extend_from_slice(&other.answers[places]);
+            self.runs.push(start..self.problems.len());
+        }
+    }
+}
 
 #[derive(Clone, Default)]
 pub(crate) struct Score {

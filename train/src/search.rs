@@ -6,9 +6,8 @@ use policy_mlp::{Model, Shift};
 
 use crate::Options;
 use crate::adapted::adapted_rho;
-use crate::examples::Set;
 use crate::options::Halt;
-use crate::score::Score;
+use crate::score::{Score, Set};
 
 /// The work of a search with two starts, at an effort of one.
 const BUDGET: f64 = 20e9;
@@ -32,7 +31,7 @@ struct Search<'a> {
     shift: Option<&'a Shift>,
     options: &'a Options,
     /// The kinds of cone that are present, as positions in `Plan::rho`.
-    slots: Vec<usize>,
+    kinds: Vec<usize>,
     step_limit: usize,
     budget: f64,
     tried: Vec<Plan>,
@@ -68,12 +67,12 @@ impl Search<'_> {
         Ok(gained)
     }
 
-    /// Multiplies or divides the `ρ` of `slots` by `factor` for as long as that gains.
-    fn line(&mut self, best: &mut Found, slots: &[usize], factor: f64) -> Result<(), Halt> {
+    /// Multiplies or divides the `ρ` of `kinds` by `factor` for as long as that gains.
+    fn line(&mut self, best: &mut Found, kinds: &[usize], factor: f64) -> Result<(), Halt> {
         for factor in [factor, factor.recip()] {
             let mut moved = false;
             while self
-                .attempt(best, |plan| slots.iter().for_each(|&slot| plan.rho[slot] *= factor))?
+                .attempt(best, |plan| kinds.iter().for_each(|&kind| plan.rho[kind] *= factor))?
             {
                 moved = true;
             }
@@ -85,10 +84,10 @@ impl Search<'_> {
     }
 
     fn penalties(&mut self, best: &mut Found, factor: f64) -> Result<(), Halt> {
-        let slots = self.slots.clone();
-        self.line(best, &slots, factor)?;
-        for &slot in slots.iter().filter(|_| slots.len() > 1) {
-            self.line(best, &[slot], factor)?;
+        let kinds = self.kinds.clone();
+        self.line(best, &kinds, factor)?;
+        for &kind in kinds.iter().filter(|_| kinds.len() > 1) {
+            self.line(best, &[kind], factor)?;
         }
         Ok(())
     }
@@ -128,20 +127,20 @@ pub(crate) fn search(
         set.add_from(training, run.start..run.end.min(run.start + (affordable / 4).clamp(4, 40)));
     }
     set.plain = training.plain.clone();
-    let (problems, mut slots) = (&set.problems, Vec::new());
+    let (problems, mut kinds) = (&set.problems, Vec::new());
     for problem in problems {
-        slots.extend(
+        kinds.extend(
             conic_cones::blocks_of(&problem.cones)
                 .iter()
                 .flatten()
                 .map(|block| Plan::slot(block.kind)),
         );
     }
-    slots.sort_unstable();
-    slots.dedup();
+    kinds.sort_unstable();
+    kinds.dedup();
     let step_limit = 30 + 2 * training.plain.quantile(0.9);
     let mut search =
-        Search { set: &set, shift, slots, step_limit, options, budget: 0.0, tried: Vec::new() };
+        Search { set: &set, shift, kinds, step_limit, options, budget: 0.0, tried: Vec::new() };
 
     // The best ρ depends on the scaling and on whether blocks are split, so each gets its own start.
     let splits = if problems[0].decomposed()?.is_some() { &[true, false][..] } else { &[true] };

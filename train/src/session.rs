@@ -4,11 +4,11 @@ use conic_core::Problem;
 use conic_core::policy::Plan;
 use policy_mlp::{Model, PolicyFile, Record};
 
-use crate::examples::{Examples, MAX_STEPS};
+use crate::examples::Examples;
 use crate::options::Halt;
 use crate::progress::{Progress, Stage};
 use crate::report::measure;
-use crate::score::Score;
+use crate::score::{MAX_STEPS, Score};
 use crate::{Checkpoint, Error, Options, Recipe, Trained};
 
 /// A policy must beat the plain solver by this factor to count as a gain.

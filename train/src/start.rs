@@ -5,8 +5,8 @@ use std::sync::Arc;
 use conic_core::{Problem, Status, solve_batch};
 use policy_mlp::AffineStart;
 
-use crate::examples::MAX_STEPS;
 use crate::options::Halt;
+use crate::score::MAX_STEPS;
 use crate::session::Session;
 
 const RIDGES: [f64; 3] = [1e-8, 1e-5, 1e-3];

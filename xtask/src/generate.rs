@@ -1,20 +1,20 @@
 //! `unfold generate`: writes instances of a family, or runs of a closed loop, as problem files.
 
-use std::fs;
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
+use conic_cli::exit::{self, Exit};
+use conic_cli::flags;
+use conic_cli::folder::make_folder;
+use conic_cli::sampling::TICKS;
 use problem_gen::{Family, Loop};
 use rayon::prelude::*;
 
-use crate::exit::{self, Exit};
-use crate::{flags, memory};
+use crate::memory;
 
 /// Six digits keep the files in order by name, and a slip of the finger from filling the disk.
 const MAX_COUNT: usize = 1_000_000;
-/// The default length of a run.
-pub const TICKS: usize = 100;
 
 #[derive(Clone, Copy)]
 enum Source {
@@ -114,9 +114,4 @@ impl Arguments {
         }
         Ok(())
     }
-}
-
-pub fn make_folder(folder: &Path) -> Result<()> {
-    fs::create_dir_all(folder)
-        .with_context(|| format!("{}: cannot make the folder", folder.display()))
 }

@@ -1,29 +1,25 @@
-//! The `unfold` command. Each subcommand is a module with its `Arguments` and a `run`.
+//! The `unfold` command. Each subcommand has its `Arguments` and a `run`.
 
-mod bench;
-#[cfg(feature = "clarabel")]
-mod clarabel;
-mod device;
-mod exit;
-mod flags;
 mod generate;
 mod interrupt;
 mod memory;
-mod player;
 mod runs;
 mod shipped;
 mod solve;
 mod steer;
-mod summary;
 mod train;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use conic_cli::exit;
+use conic_experiments::Host;
 
 /// glibc returns freed pages at once, and faulting them in again is a fifth of a small solve.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+const HOST: Host = Host { policies: shipped::POLICIES, manifest: env!("CARGO_MANIFEST_PATH") };
 
 #[derive(Parser)]
 #[command(name = "unfold", version, about, after_help = exit::HELP)]
@@ -43,7 +39,7 @@ enum Command {
     /// Find a controller that steers a system's mean and covariance
     Steer(steer::Arguments),
     /// Measure the solver
-    Bench(bench::Arguments),
+    Bench(conic_experiments::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -52,6 +48,6 @@ fn main() -> ExitCode {
         Command::Solve(arguments) => solve::run(&arguments),
         Command::Generate(arguments) => generate::run(&arguments),
         Command::Steer(arguments) => steer::run(&arguments),
-        Command::Bench(arguments) => bench::run(&arguments),
+        Command::Bench(arguments) => conic_experiments::run(&arguments, HOST),
     })
 }

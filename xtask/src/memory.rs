@@ -3,9 +3,8 @@
 use std::path::Path;
 
 use anyhow::{Error, Result, anyhow};
+use conic_cli::number::significant;
 use conic_io::{Cause, Model};
-
-use crate::solve::significant;
 
 /// The same error, which names the flag if a higher limit would help.
 pub fn name_flag(error: impl Into<Error>) -> Error {

@@ -46,6 +46,23 @@ fn a_loop_is_trained_played_and_checked() {
 }
 
 #[test]
+fn work_is_measured_for_each_method() {
+    let output = bench(&["work", "--family", "mpc", "--count", "1", "--ticks", "2", "--json"]);
+    assert!(output.status.success(), "{output:?}");
+    let all: Vec<Value> = serde_json::from_slice(&output.stdout).unwrap();
+    for (problem, solver, part) in [
+        ("mpc", "learned", "opening"),
+        ("logistic", "admm", "steps"),
+        ("logistic", "interior_point", "steps"),
+        ("crane", "active_set", "tick"),
+    ] {
+        let named = |own: &&Value| own["problem"] == problem && own["solver"] == solver;
+        let series = all.iter().filter(named).find(|own| own["part"] == part).unwrap();
+        assert!(series["samples"][0]["work"].as_f64().unwrap() > 0.0);
+    }
+}
+
+#[test]
 fn an_unknown_name_is_refused_before_anything_runs() {
     let output = bench(&["mpc", "spc"]);
     assert_eq!((output.status.code(), output.stdout.len()), (Some(2), 0));

@@ -12,13 +12,13 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
+use conic_cli::exit::{self, Exit};
+use conic_cli::flags;
+use conic_cli::player::Player;
 use conic_core::{LinearSolver, Method, Observer, Policy, Progress, Settings};
 
-use crate::exit::{self, Exit};
-use crate::player::Player;
-use crate::{flags, interrupt, memory};
+use crate::{interrupt, memory};
 use report::Outcome;
-pub use report::significant;
 
 #[derive(clap::Args)]
 #[command(after_help = exit::HELP, allow_negative_numbers = true)]
@@ -43,7 +43,7 @@ pub struct Arguments {
     threads: Option<usize>,
     /// Where the steps are taken
     #[arg(long, value_name = "NAME", default_value = "cpu")]
-    device: crate::device::Device,
+    device: conic_cli::device::Device,
     /// Print one line of JSON for each file
     #[arg(long)]
     json: bool,
@@ -131,7 +131,7 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
 fn load_policy(path: &Path) -> Result<Arc<dyn Policy>> {
     let is_name = !path.is_file() && path.extension().is_none();
     let file = match path.to_str().filter(|_| is_name).map(str::parse) {
-        Some(Ok(name)) => crate::shipped::Name::load(name)?,
+        Some(Ok(name)) => crate::shipped::POLICIES.named(name)?,
         Some(Err(unknown)) if !path.exists() => bail!("--policy names no file, and {unknown}"),
         _ => policy_mlp::PolicyFile::load(path)?,
     };

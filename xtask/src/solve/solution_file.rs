@@ -4,9 +4,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
+use conic_cli::exit;
 
 use super::report::Answer;
-use crate::exit;
 
 /// Refuses, before any solving, a target that cannot be written or that holds an input.
 pub fn check(target: &Path, files: &[PathBuf], policy: Option<&Path>) -> Result<()> {

@@ -2,22 +2,23 @@
 
 mod file;
 mod picture;
+pub mod recorder;
 mod report;
-pub mod solvers;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+use conic_cli::exit::{self, Exit};
+use conic_cli::flags;
+use conic_cli::folder::make_folder;
+use conic_cli::subproblem::Kind;
 use conic_core::{Problem, Recorder as _};
 use conic_record::Folder;
 use scp_cs::{Dynamics, Options, Scenario, Status, steer};
 
-use crate::exit::{self, Exit};
-use crate::flags;
-use crate::generate::make_folder;
-use solvers::{Kind, Recorder};
+use recorder::Recorder;
 
 const PAPER_HORIZON: usize = 30;
 const DEFAULT_PICTURE: &str = "steering.svg";
@@ -92,7 +93,7 @@ pub fn run(arguments: &Arguments) -> Result<Exit> {
     let picture = arguments.svg.as_deref().or(default_picture);
     picture.map(picture::check_target).transpose()?;
     let mut solver = Recorder {
-        solver: arguments.solver.build(arguments.policy.as_deref())?,
+        solver: arguments.solver.build(crate::shipped::POLICIES, arguments.policy.as_deref())?,
         problems: arguments.record.as_deref().map(make_folder).transpose()?.map(|()| Vec::new()),
     };
 

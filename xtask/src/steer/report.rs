@@ -1,10 +1,10 @@
 //! What `steer` prints.
 
+use conic_cli::exit;
+use conic_cli::subproblem::Kind;
 use scp_cs::{Iteration, Matrix, Outcome, Residuals};
 
-use super::solvers::Kind;
 use super::{Model, Task};
-use crate::exit;
 
 /// Shows one outer iteration on standard error.
 pub fn progress(step: &Iteration) {

@@ -3,10 +3,9 @@
 use std::fmt::Write;
 use std::time::Duration;
 
+use conic_cli::exit::note;
 use conic_train::Meter;
 use indicatif::{HumanDuration, ProgressBar, ProgressState, ProgressStyle};
-
-use crate::exit::note;
 
 const LENGTH: u64 = 10_000;
 const TEMPLATE: &str = "{percent:>3}%  [{wide_bar}]  {elapsed} so far{left:18}";

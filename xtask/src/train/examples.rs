@@ -3,12 +3,13 @@
 use std::path::Path;
 
 use anyhow::{Result, ensure};
+use conic_cli::exit::note;
+use conic_cli::sampling::TRAINING_SEEDS;
 use conic_core::Problem;
 use problem_gen::Family;
 use rayon::prelude::*;
 
-use super::{Arguments, TRAINING_SEEDS};
-use crate::exit::note;
+use super::Arguments;
 use crate::{memory, runs};
 
 #[derive(Default)]

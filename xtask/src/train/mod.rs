@@ -8,15 +8,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
+use conic_cli::exit::{Exit, note, printable};
+use conic_cli::flags;
+use conic_experiments::plots;
 use conic_train::{Checkpoint, Options, Recipe, Skipped};
 use problem_gen::Family;
 
-use crate::bench::paper::plots;
-use crate::exit::{Exit, note, printable};
-use crate::{flags, interrupt};
-
-/// Training draws from its own seeds, so that `generate` and `bench` never repeat its instances.
-pub const TRAINING_SEEDS: u64 = 1 << 40;
+use crate::interrupt;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum RecipeName {
@@ -70,7 +68,7 @@ pub struct Arguments {
     count: usize,
     /// Where the steps are taken
     #[arg(long, value_name = "NAME", default_value = "cpu")]
-    device: crate::device::Device,
+    device: conic_cli::device::Device,
     /// The most threads to use [default: one per core]
     #[arg(long, value_name = "T", value_parser = flags::count)]
     threads: Option<usize>,

@@ -65,15 +65,15 @@ fn ellipse(centre: Point, [xx, xy, yy]: [f64; 3]) -> Vec<Point> {
 fn beyond(normal: Point, bound: f64, spans: [Span; 2]) -> Vec<Point> {
     let [x, y] = spans.map(|span| span.widened_to(1.1 * span.length()));
     let corners = [[x.low, y.low], [x.high, y.low], [x.high, y.high], [x.low, y.high]];
-    let excess = |point: Point| normal[0] * point[0] + normal[1] * point[1] - bound;
+    let beyond = |point: Point| normal[0] * point[0] + normal[1] * point[1] - bound;
     let mut outline = Vec::new();
     for (k, &from) in corners.iter().enumerate() {
         let to = corners[(k + 1) % 4];
-        if excess(from) > 0.0 {
+        if beyond(from) > 0.0 {
             outline.push(from);
         }
-        if (excess(from) > 0.0) != (excess(to) > 0.0) {
-            let share = excess(from) / (excess(from) - excess(to));
+        if (beyond(from) > 0.0) != (beyond(to) > 0.0) {
+            let share = beyond(from) / (beyond(from) - beyond(to));
             outline.push([0, 1].map(|axis| from[axis] + share * (to[axis] - from[axis])));
         }
     }
