@@ -69,6 +69,15 @@ pub struct Block {
 }
 
 impl Block {
+    /// The cone, with all the rows of the block.
+    pub fn cone(&self) -> Cone {
+        match self.kind {
+            ConeKind::Zero => Cone::Zero(self.rows.len()),
+            ConeKind::Nonnegative => Cone::Nonnegative(self.rows.len()),
+            _ => self.cone,
+        }
+    }
+
     /// The order of a PSD block, and zero for another cone.
     pub fn order(&self) -> usize {
         match (self.kind, self.cone) {

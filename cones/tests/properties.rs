@@ -137,6 +137,28 @@ proptest! {
         prop_assert!(inside(0.999) && (length == 1.0 || !inside(slack)));
     }
 
+    /// The HKM scaling, its offset and its step, against dense algebra.
+    #[test]
+    fn the_hkm_scaling_linearizes_the_product(order in 2..24usize, seed: u64, sparse: bool) {
+        let mut bench = Bench::new(Cone::Psd(order), seed);
+        bench.interior = Interior::with_hkm(bench.blocks.clone(), 0);
+        let ((s, z), mut ds, dz, mut offset) = (bench.pair(), bench.vector(), bench.vector(), bench.vector());
+        ds.iter_mut().enumerate().filter(|(k, _)| sparse && k % 23 > 0).for_each(|(_, ds)| *ds = 0.0);
+        let [g, l] = [Form::Congruence, Form::Partner].map(|form| bench.written(form, order * order));
+        let [g, l] = [g, l].map(|own| Mat::from_fn(order, order, |i, j| own[i * order + j]));
+        prop_assert!((&l * matrix(&s, order) * &g - matrix(&z, order)).norm_max() < 1e-9);
+        prop_assert!((matrix(&s, order) * &g - Mat::<f64>::identity(order, order)).norm_max() < 1e-9);
+
+        let length = bench.interior.step_to_boundary(Pair(&s, &z), Pair(&ds, &dz)).min(1.0);
+        let inside = |part: f64| bench.contains(&add(&s, part * length, &ds), &add(&z, part * length, &dz));
+        prop_assert!(inside(0.999) && (length == 1.0 || !inside(1.12)));
+
+        bench.interior.offset(&mut offset, Pair(&s, &z), Pair(&ds, &dz), 0.7);
+        let second = matrix(&dz, order) * matrix(&ds, order) * &g;
+        let expected = &l - 0.7 * &g + 0.5 * (&second + second.transpose());
+        prop_assert!((matrix(&offset, order) - expected).norm_max() < 1e-9);
+    }
+
     /// From a central pair, the corrected offset leads along the path to the second order.
     #[test]
     fn the_corrector_follows_the_central_path(cone in any_cone(), seed: u64) {

@@ -1,9 +1,15 @@
 #![doc = include_str!("../README.md")]
 
 #[doc(hidden)]
+pub mod lanczos;
+#[doc(hidden)]
 pub mod memory;
 #[doc(hidden)]
+pub mod outer;
+#[doc(hidden)]
 pub mod sparse;
+#[doc(hidden)]
+pub mod square;
 #[doc(hidden)]
 pub mod substitution;
 #[doc(hidden)]

@@ -82,6 +82,15 @@ pub fn weighted_norm(a: &[f64], b: &[f64]) -> f64 {
     peak(a.iter().zip(b).map(|(a, b)| a * b))
 }
 
+/// A fixed sequence in `[−1, 1)` without any structure, from SplitMix64's finalizer.
+#[inline(always)]
+pub fn noise(index: usize) -> f64 {
+    let mut bits = (index as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    f64::from((bits >> 32) as i32) / 2_147_483_648.0
+}
+
 /// The middle of `values`, which it sorts, or `None` if there are none.
 pub fn median(values: &mut [f64]) -> Option<f64> {
     values.sort_by(f64::total_cmp);

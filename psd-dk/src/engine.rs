@@ -106,6 +106,25 @@ impl Engine {
         Arch::new().dispatch(Call(self, input))
     }
 
+    pub fn is_definite(&mut self, input: &[f64], shift: f64) -> Result<bool, Error> {
+        struct Call<'a>(&'a mut Engine, &'a [f64], f64);
+        impl WithSimd for Call<'_> {
+            type Output = Result<bool, Error>;
+
+            fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+                let Self(engine, input, shift) = self;
+                engine.norm = vectorized!(simd, norm(simd, input))?;
+                if engine.norm == 0.0 {
+                    return Ok(shift > 0.0);
+                }
+                Ok(engine.stays_on(simd, Side::Positive, input, shift / engine.norm))
+            }
+        }
+        check_length("the input", packed_len(self.order), input.len())?;
+        self.work = 0.0;
+        Arch::new().dispatch(Call(self, input, shift))
+    }
+
     fn project_with<S: Simd>(
         &mut self,
         simd: S,

@@ -38,6 +38,13 @@ impl Tracker {
         Ok(least)
     }
 
+    /// Whether `input + shift · I` has a Cholesky factor, at a quarter of the cost of an eigenvalue.
+    pub fn is_definite(&mut self, input: &[f64], shift: f64) -> Result<bool, Error> {
+        let definite = self.engine.is_definite(input, shift)?;
+        self.work += self.engine.work;
+        Ok(definite)
+    }
+
     /// An estimate of the work of all calls so far, in nanoseconds of a Zen 4 core. It counts
     /// operations and never reads the clock.
     pub fn work(&self) -> f64 {

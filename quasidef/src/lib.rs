@@ -17,7 +17,7 @@ pub use conic_kernels::sparse::Sparse;
 pub use cost::{Cost, Tally};
 pub use definite::Definite;
 pub use normal::{Choice, Normal};
-pub use saddle::{Block, Regularization, Saddle, Scaling, Shape};
+pub use saddle::{Block, Regularization, Saddle, Scaling, Shape, congruence_work};
 /// The crate of the matrices that [`Sparse`] is made from, in the version that this crate uses.
 pub use sprs;
 

@@ -4,6 +4,7 @@
 //! point of the central path with `μ = target` is then `ds + H dz = −c`, for an offset `c`.
 
 mod barrier;
+mod hkm;
 mod nonsymmetric;
 mod orthant;
 mod psd;
@@ -34,6 +35,9 @@ pub enum Form {
     LowRank,
     /// The square `G` with `H⁻¹ V = G V G`. A PSD cone has it.
     Congruence,
+    /// The square `L` of a block that [`Interior::with_hkm`] chose. There, `H⁻¹ V` is the symmetric
+    /// part of `L V G`, and there is no root.
+    Partner,
 }
 
 /// One cone. Its slices hold its own rows.
@@ -47,6 +51,10 @@ trait Part: Send + Sync {
     fn write(&self, form: Form, out: &mut [f64]);
     /// The inverse of the longest step that stays inside, or at most one if a whole step does.
     fn inverse_step(&mut self, point: Pair, step: Pair) -> f64;
+    /// The same for `s` and for `z` alone, or bounds on them.
+    fn inverse_steps(&mut self, point: Pair, step: Pair) -> [f64; 2] {
+        [self.inverse_step(point, step); 2]
+    }
     /// Writes `c`, or `H⁻¹ c` for a PSD cone.
     fn offset(&mut self, out: &mut [f64], point: Pair, predictor: Pair, target: f64);
 }
@@ -75,11 +83,20 @@ fn split(v: f64, mu: f64) -> (f64, f64) {
 impl Interior {
     /// Allocates the workspace.
     pub fn new(blocks: Arc<[Block]>) -> Self {
+        Self::with_hkm(blocks, usize::MAX)
+    }
+
+    /// The same, with the HKM scaling for each PSD block of at least this order. It takes a fifth
+    /// of the arithmetic of Nesterov and Todd's, and its step to the boundary is up to a tenth short.
+    pub fn with_hkm(blocks: Arc<[Block]>, order: usize) -> Self {
         let part = |block: &Block| -> Option<Box<dyn Part>> {
             Some(match (block.kind, block.cone) {
                 (ConeKind::Zero, _) => return None,
                 (ConeKind::Nonnegative, _) => Box::new(orthant::Orthant(block.rows.len())),
                 (ConeKind::SecondOrder, _) => Box::new(soc::SecondOrder::new(block.rows.len())),
+                (ConeKind::Psd, _) if block.order() >= order => {
+                    Box::new(hkm::Hkm::new(block.order()))
+                }
                 (ConeKind::Psd, _) => Box::new(psd::Psd::new(block.order())),
                 (_, Cone::Power(exponent)) => {
                     Box::new(nonsymmetric::Nonsymmetric::new(barrier::Barrier::Power(exponent)))

@@ -12,6 +12,7 @@ use conic_kernels::vector::{add_scaled, vectorized};
 
 pub use self::scaling::{Block, Regularization, Scaling, Shape};
 use self::schur::Schur;
+pub use self::schur::congruence_work;
 use self::structure::Structure;
 use crate::factor::{Analysis, Factor};
 use crate::{Cost, Error, Tally};
@@ -189,9 +190,10 @@ impl Saddle {
         self.diagonal.copy_from_slice(scaling.diagonal());
         let mut schurs = self.schurs.iter_mut();
         for (index, (block, span)) in self.blocks.iter().zip(&self.spans).enumerate() {
-            let schur = if block.shape == Shape::Congruence { schurs.next() } else { None };
-            let out = schur.map_or(&mut self.numbers[span.clone()], |schur| &mut schur.g);
-            scaling.block(index, block.shape, out);
+            match (block.shape == Shape::Congruence).then(|| schurs.next()).flatten() {
+                Some(schur) => schur.scale(scaling, index),
+                None => scaling.block(index, block.shape, &mut self.numbers[span.clone()]),
+            }
             if block.shape != Shape::LowRank {
                 self.diagonal[block.rows.clone()].fill(1.0);
             }

@@ -39,6 +39,12 @@ pub trait Scaling {
     /// Writes the block at `index` in the shape that it was declared with: `R` by rows, `u` and
     /// then `v`, or `G`.
     fn block(&self, index: usize, shape: Shape, out: &mut [f64]);
+
+    /// If `H⁻¹` maps `V` to the symmetric part of `L V G` on the congruence block at `index`, writes
+    /// `L` and returns true. Otherwise `L` is `G`.
+    fn partner(&self, _index: usize, _out: &mut [f64]) -> bool {
+        false
+    }
 }
 
 /// A diagonal `H`.

@@ -131,16 +131,17 @@ impl Saddle {
         }
     }
 
-    /// Multiplies the folded rows of the scratch by `H⁻¹`, and clears the others.
+    /// Multiplies the folded rows of the scratch by `H⁻¹`, and clears the others. Unless
+    /// `whole`, rows without entries may be left out.
     #[inline(always)]
-    fn weigh(&mut self) {
+    fn weigh(&mut self, whole: bool) {
         let rows = &mut self.buffers.rows;
         rows.iter_mut().zip(&self.inverse).for_each(|(row, inverse)| *row *= inverse);
         let blocks = self.blocks.iter().filter(|block| block.shape == Shape::Congruence);
         if !self.schurs.is_empty() {
             blocks
                 .zip(&mut self.schurs)
-                .for_each(|(block, schur)| schur.apply(&mut rows[block.rows.clone()]));
+                .for_each(|(block, schur)| schur.apply(&mut rows[block.rows.clone()], whole));
         }
     }
 
@@ -151,7 +152,7 @@ impl Saddle {
             #[inline(always)]
             || {
                 self.buffers.rows.copy_from_slice(z);
-                self.weigh();
+                self.weigh(false);
                 let (Buffers { unknowns, rows, .. }, values) =
                     (&mut self.buffers, &self.transpose.values);
                 unknowns[..n].copy_from_slice(x);
@@ -171,7 +172,7 @@ impl Saddle {
                 for &[i, j, k] in &self.folded {
                     rows[i as usize] += values[k as usize] * x[j as usize];
                 }
-                self.weigh();
+                self.weigh(true);
                 z.copy_from_slice(&self.buffers.rows);
                 let kept = self.buffers.unknowns[positive..].iter().zip(&self.structure.kept);
                 kept.for_each(|(value, &i)| z[i as usize] = *value);

@@ -10,6 +10,8 @@ use crate::admm::ScaledProblem;
 
 /// A PSD block of up to this many rows may be written out, if more variables touch it.
 const MAX_DENSE_ROWS: usize = 120;
+/// From this order on, a PSD block takes the HKM scaling.
+const HKM_ORDER: usize = 32;
 /// A second-order cone is written out if that multiplies its entries by no more than this.
 const MAX_PADDING: usize = 4;
 
@@ -71,7 +73,7 @@ impl Cones {
             .map(|block| block.rows.clone());
         (
             Self {
-                interior: Interior::new(problem.blocks.clone()),
+                interior: Interior::with_hkm(problem.blocks.clone(), HKM_ORDER),
                 curved,
                 matrices: matrices.collect(),
             },
@@ -93,12 +95,18 @@ impl quasidef::Scaling for Cones {
         };
         self.interior.write(self.curved[index], form, out);
     }
+
+    fn partner(&self, index: usize, out: &mut [f64]) -> bool {
+        let hkm = out.len() >= HKM_ORDER.pow(2);
+        hkm.then(|| self.interior.write(self.curved[index], Form::Partner, out)).is_some()
+    }
 }
 
-/// The work of the cones in one step: about 25 matrix products and five decompositions for a PSD
-/// block, and a few Newton steps for an exponential or a power cone.
+/// The work of the cones in one step: about 25 matrix products and five decompositions for a small
+/// PSD block, three of each for a large one, and a few Newton steps for an exponential or a power cone.
 pub(super) fn cone_work(blocks: &[Block]) -> f64 {
     let work = |block: &Block| match (block.kind, block.order() as f64) {
+        (ConeKind::Psd, n) if block.order() >= HKM_ORDER => n * (900.0 + n * (35.0 + 0.15 * n)),
         (ConeKind::Psd, n) => 2500.0 + n * n * (45.0 + 2.2 * n),
         (ConeKind::Exponential | ConeKind::Power, _) => 1200.0,
         (ConeKind::SecondOrder, _) => 100.0 + 15.0 * block.rows.len() as f64,
@@ -121,21 +129,27 @@ impl Shape {
         if blocks.iter().all(|block| block.kind != ConeKind::Psd) {
             return shape;
         }
-        let mut factors = 0.0;
-        for (block, counts) in blocks.iter().zip(touches(a, blocks)) {
-            if shape_of(block, counts) == Some(quasidef::Shape::Congruence) {
-                let ([variables, entries], order) =
-                    (counts.map(|count| count as f64), block.order() as f64);
-                let rank = order.min(2.0 * entries / variables.max(1.0));
+        let (mut factors, mut counts) = (0.0, vec![Vec::new(); blocks.len()]);
+        for j in 0..a.pattern.columns() {
+            let mut rows = a.pattern.column(j);
+            while let Some(&row) = rows.first() {
+                let index = blocks.partition_point(|block| block.rows.end <= row as usize);
+                let count = rows.partition_point(|&i| (i as usize) < blocks[index].rows.end);
+                counts[index].push(count);
+                rows = &rows[count..];
+            }
+        }
+        for (block, counts) in blocks.iter().zip(&mut counts) {
+            let touches = [counts.len(), counts.iter().sum()];
+            if shape_of(block, touches) == Some(quasidef::Shape::Congruence) {
+                let variables = counts.len() as f64;
                 shape.entries += 0.5 * variables * variables;
-                shape.work += variables
-                    * (0.5 * entries * (1.5 + 0.5 * rank))
-                        .min(0.1 * order * order * rank + 0.5 * entries);
-                factors += 0.02 * variables.powi(3);
+                shape.work += quasidef::congruence_work(block.order(), counts);
+                factors += 0.01 * variables.powi(3);
             }
         }
         shape.work +=
-            factors.min(0.02 * (a.pattern.columns() as f64).powi(3)) + 6.0 * shape.entries;
+            factors.min(0.01 * (a.pattern.columns() as f64).powi(3)) + 6.0 * shape.entries;
         shape
     }
 
