@@ -66,4 +66,4 @@ def race(family: str, options: Options) -> Row:
                     faults.add(f"{name}, instance {index}: {fault}")
     times = {name: np.min(own, axis=0) for name, own in rounds.items()}
     left_out = {name: "too slow, or no answer that counts" for name in entered if name not in times}
-    return summary(times, geometric_mean, 0.0, answers, sorted(faults), left_out, training)
+    return summary(times, geometric_mean, {}, answers, sorted(faults), left_out, training)

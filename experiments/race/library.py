@@ -1,41 +1,60 @@
-"""Solves public benchmark files, beside SCS and Clarabel, against their published results."""
+"""Solves public benchmark files, beside their best peers, against their published results."""
 
 import csv
 import warnings
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import conic_unfold as cu
+import specialists
 from check import violation
 from conic import KINDS, Answer, Entrant, Problem
-from conic_peers import clarabel_run, scs_run
+from conic_peers import clarabel_run, qoco_run, scs_run
 from entrants import unfold_run
+from qp_peers import highs_run, piqp_run
 from results import File
 
 SOURCES = """\
-optima.tsv has the columns file, status and objective, with a line for each problem
-file. The files and their published results are in these GitHub repositories:
+The problem files are those of --list, which has the columns file, tuned, status and
+objective. "tuned" is yes if the solver's constants were chosen with that file in
+view. Files that --data lacks are left out. They are in these GitHub repositories:
   SDPLIB           vsdp/SDPLIB (B. Borchers)
   Maros-Meszaros   YimingYAN/QP-Test-Problems
   Netlib           coin-or-tools/Data-Netlib and coin-or-tools/Data-Infeas
   CBLIB            oxfordcontrol/ClarabelBenchmarks and HFriberg/cblib-base
-  CBF's examples   JuliaOpt/ConicBenchmarkUtilities.jl"""
+  CBF's examples   JuliaOpt/ConicBenchmarkUtilities.jl
+CSDP, DSDP and SDPA enter if they are installed (Debian: coinor-csdp, dsdp, sdpa)."""
+LIST = Path(__file__).with_name("public.tsv")
+COLUMNS = ("file", "tuned", "status", "objective")
 EPS, SECONDS = 1e-5, 5.0
 AGREEMENT = 1e-3
 """Some published optima have only three digits."""
-SHIFT = 1e-3
-"""Is added to both sides of a ratio, so that the smallest files do not decide the mean."""
+QUICK = 0.1
+"""A solve that takes less is timed again in each round."""
+BEHIND, GRACE = 2.0, 0.3
+"""A peer is stopped at this multiple of the fastest one's time, and these seconds more."""
+QOCO_CONE = 500
+"""QOCO has no time limit, and takes minutes on a larger second-order cone."""
 CLARABEL_ORDER = 60
 """On a larger PSD block, one step of Clarabel can outlast the time limit."""
 
 
-def entries(data: Path) -> list[dict[str, str]]:
-    path = data / "optima.tsv"
+Attempt = Callable[[float, float], tuple[str, float]]
+"""Takes a tolerance and a time limit, and gives a verdict and a time."""
+
+
+def entries(path: Path, data: Path) -> list[dict[str, str]]:
     with path.open(encoding="utf-8-sig") as table:
         lines = csv.DictReader(table, delimiter="\t", restval="")
-        if not {"file", "status", "objective"} <= set(lines.fieldnames or ()):
-            raise ValueError(f"{path}: the columns must be file, status and objective")
-        return list(lines)
+        if not set(COLUMNS) <= set(lines.fieldnames or ()):
+            raise ValueError(f"{path}: the columns must be {', '.join(COLUMNS)}")
+        return [entry for entry in lines if (data / entry["file"]).is_file()]
+
+
+def _agrees(entry: dict[str, str], objective: float) -> bool:
+    optimum = float(entry["objective"])
+    return abs(objective - optimum) <= AGREEMENT * (1 + abs(optimum))
 
 
 def verdict(entry: dict[str, str], model: cu.Model, problem: Problem, answer: Answer) -> str:
@@ -49,31 +68,63 @@ def verdict(entry: dict[str, str], model: cu.Model, problem: Problem, answer: An
         return "inexact" if answer.status == "solved" else "false"
     if answer.status != "solved":
         return "right"
-    optimum, found = float(entry["objective"]), model.objective(problem.objective(answer.x))
+    found = model.objective(problem.objective(answer.x))
     inside = not problem.kinds() <= set(KINDS) or violation(problem, answer.x) <= 2 * EPS
-    return (
-        "right" if inside and abs(found - optimum) <= AGREEMENT * (1 + abs(optimum)) else "inexact"
-    )
+    return "right" if inside and _agrees(entry, found) else "inexact"
 
 
-def race(data: Path, entry: dict[str, str]) -> File:
-    """A peer whose answer is inexact tries tighter tolerances, and only its last try is timed."""
-    with warnings.catch_warnings(action="ignore"):
-        model = cu.read(data / entry["file"])
-    problem = Problem.of(model.problem)
-    entrants: dict[str, Entrant] = {"plain": unfold_run}
-    if problem.kinds() <= set(KINDS):
-        entrants["SCS"] = scs_run
+def _entrants(problem: Problem) -> dict[str, Entrant]:
+    kinds, found = problem.kinds(), dict[str, Entrant](plain=unfold_run)
+    if kinds <= {"zero", "nonnegative"}:
+        if not problem.P.nnz:
+            found |= {"HiGHS ipm": partial(highs_run, method="ipm"), "HiGHS simplex": highs_run}
+        found["PIQP"] = partial(piqp_run, method="sparse_ldlt")
+    elif kinds <= set(KINDS) - {"psd"} and max(problem.sizes("second_order")) <= QOCO_CONE:
+        found["QOCO"] = qoco_run
+    if kinds <= set(KINDS):
         if max(problem.sizes("psd"), default=0) <= CLARABEL_ORDER:
-            entrants["Clarabel"] = partial(clarabel_run, split=True)
-    verdicts, seconds = {}, {}
-    for name, entrant in entrants.items():
-        for eps in (EPS,) if name == "plain" else (EPS, EPS / 30, EPS / 1000):
-            answer = next(entrant([problem], eps, SECONDS))
-            verdicts[name], seconds[name] = verdict(entry, model, problem, answer), answer.seconds
-            if verdicts[name] != "inexact":
+            found["Clarabel"] = partial(clarabel_run, split=True)
+        found["SCS"] = scs_run
+    return found
+
+
+def _attempts(path: Path, entry: dict[str, str]) -> dict[str, Attempt]:
+    with warnings.catch_warnings(action="ignore"):
+        model = cu.read(path)
+    problem = Problem.of(model.problem)
+
+    def entered(entrant: Entrant, eps: float, seconds: float) -> tuple[str, float]:
+        answer = next(entrant([problem], eps, seconds))
+        return verdict(entry, model, problem, answer), answer.seconds
+
+    def called(name: str, eps: float, seconds: float) -> tuple[str, float]:
+        objective, taken = specialists.solve(name, path, eps, seconds)
+        if objective is None:
+            return "unfinished", taken
+        return "right" if _agrees(entry, objective) else "inexact", taken
+
+    names = specialists.installed() if path.suffix == ".dat-s" and entry["objective"] else []
+    attempts: dict[str, Attempt] = {name: partial(called, name) for name in names}
+    return attempts | {name: partial(entered, own) for name, own in _entrants(problem).items()}
+
+
+def race(data: Path, entry: dict[str, str], rounds: int) -> File:
+    """A peer whose answer is inexact tries tighter tolerances, and only its last try is timed."""
+    verdicts, seconds, fastest = {}, {}, None
+    for name, attempt in _attempts(data / entry["file"], entry).items():
+        is_peer = name != "plain"
+        limit = min(SECONDS, BEHIND * fastest + GRACE) if is_peer and fastest else SECONDS
+        for eps in (EPS, EPS / 30, EPS / 1000) if is_peer else (EPS,):
+            word, taken = attempt(eps, limit)
+            if word != "inexact":
                 break
-    right = [seconds[name] for name in entrants if name != "plain" and verdicts[name] == "right"]
+        again = [attempt(eps, limit)[1] for _ in range(1, rounds) if taken < QUICK]
+        verdicts[name] = (
+            "stopped" if word == "unfinished" and limit < SECONDS and taken >= 0.9 * limit else word
+        )
+        seconds[name] = min([taken, *again])
+        if is_peer and word == "right":
+            fastest = min(fastest or seconds[name], seconds[name])
     own = seconds["plain"] if verdicts["plain"] == "right" else SECONDS
-    speed_up = (min(right) + SHIFT) / (own + SHIFT) if right else None
-    return {"verdicts": verdicts, "seconds": seconds, "speed_up": speed_up}
+    speed_up, tuned = fastest / own if fastest else None, entry["tuned"] == "yes"
+    return {"verdicts": verdicts, "seconds": seconds, "speed_up": speed_up, "tuned": tuned}

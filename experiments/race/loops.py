@@ -15,8 +15,6 @@ from results import Row, summary
 Run = list[Case]
 TRAINING_RUNS, TEST_RUNS = 8, 3
 SECONDS = 2.0
-SHIFT = 10e-6
-"""Is added to both sides of a ratio, since below it the caches decide."""
 REPEATED, MEASURED = 3.0, 30.0
 """A peer within these factors of the fastest so far gets every round, or one."""
 
@@ -38,50 +36,53 @@ def simulate(name: str, options: Options) -> tuple[list[Run], list[Run]]:
 
 def play(
     entrant: Entrant, runs: list[Run], tolerance: float, eps: float, budget: float | None = None
-) -> tuple[list[Answer], list[str]]:
-    """The answers of all ticks but each run's first, and the faults of all.
+) -> tuple[list[Answer], float, list[str]]:
+    """The answers of all ticks but each run's first, the mean first tick, and the faults of all.
 
     With a `budget` of seconds, it ends at the first fault or once that is spent.
     """
     answers: list[Answer] = []
-    faults, spent = [], 0.0
+    faults, spent, first = [], 0.0, 0.0
     for number, run in enumerate(runs):
         found = entrant([case.problem for case in run], tolerance, SECONDS)
         for tick, (case, answer) in enumerate(zip(run, found, strict=True)):
             if tick > 0:
                 answers.append(answer)
                 spent += answer.seconds
+            else:
+                first += answer.seconds / len(runs)
             if fault := case.fault(answer, eps):
                 faults.append(f"run {number}, tick {tick}: {fault}")
             if budget is not None and (faults or spent > budget):
-                return answers, faults or ["too slow"]
-    return answers, faults
+                return answers, first, faults or ["too slow"]
+    return answers, first, faults
 
 
 def race(name: str, training: list[Run], test: list[Run], options: Options) -> Row:
     eps, ticks = options.eps, sum(len(run) - 1 for run in test)
     policy, trained = options.policy(name, [[c.problem.native() for c in run] for run in training])
     entered, tolerances, left_out, best = peers(test[0][0].problem, cold=False), {}, {}, SECONDS
-    times = {}
+    times, firsts = {}, {}
     for label, peer in entered.items():
         for factor in TIGHTER:
-            answers, faults = play(peer, test, factor * eps, eps, MEASURED * best * ticks)
+            answers, first, faults = play(peer, test, factor * eps, eps, MEASURED * best * ticks)
             if not faults or faults == ["too slow"] or "status" in faults[0]:
                 break
         if faults:
             left_out[label] = faults[0]
             continue
         times[label], tolerances[label] = np.array([a.seconds for a in answers]), factor * eps
-        best = min(best, times[label].mean())
+        best, firsts[label] = min(best, times[label].mean()), first
 
     close = {label: entered[label] for label in times if times[label].mean() <= REPEATED * best}
     rounds: dict[str, list[list[float]]] = {}
     own_faults: dict[str, None] = {}
     for _ in range(options.rounds):
         for label, entrant in (close | ours(policy)).items():
-            answers, faults = play(entrant, test, tolerances.get(label, eps), eps)
+            answers, first, faults = play(entrant, test, tolerances.get(label, eps), eps)
             rounds.setdefault(label, []).append([answer.seconds for answer in answers])
+            firsts[label] = min(firsts.get(label, first), first)
             if label not in close:
                 own_faults |= dict.fromkeys(f"{label}, {fault}" for fault in faults)
     times |= {label: np.min(own, axis=0) for label, own in rounds.items()}
-    return summary(times, fmean, SHIFT, answers, list(own_faults), left_out, trained)
+    return summary(times, fmean, firsts, answers, list(own_faults), left_out, trained)

@@ -117,8 +117,7 @@ def draw(results: Results) -> str:
     processor, eps = results["conditions"]["processor"], results["conditions"]["eps"]
     notes = (
         f"One thread of {processor}. Every answer is checked to {eps:g}.",
-        "In loops, a ratio adds 10 µs to each side. A solver is left out where it is far behind, "
-        "or has no answer that counts.",
+        "A solver is left out where it is far behind, or has no answer that counts.",
     )
     for index, note in enumerate(notes):
         _text(svg, MARGIN, y + 28 + 16 * index, note, fill=GREY, font_size=12)

@@ -1,6 +1,7 @@
 """The peers for LPs and QPs: OSQP, PIQP, DAQP and HiGHS. Each is an `Entrant`."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -54,9 +55,11 @@ def piqp_run(problems: list[Problem], eps: float, _seconds: float, method: str) 
             for name, matrix in zip("PAG", (problem.P, *form.matrices(problem)), strict=True):
                 data[name] = np.asfortranarray(matrix.toarray()) if dense else matrix
         (solver.update if tick else solver.setup)(c=problem.q, b=problem.b[form.equal], **data)
-        solved, out = solver.solve() == piqp.PIQP_SOLVED, solver.result
+        status, out = solver.solve().name.removeprefix("PIQP_").lower(), solver.result
         rows, bounds = np.r_[out.y, out.z_u - out.z_l], out.z_bu - out.z_bl
-        yield form.answer(problem, solved, out.x, rows, bounds, out.info.run_time)
+        yield replace(
+            form.answer(problem, True, out.x, rows, bounds, out.info.run_time), status=status
+        )
 
 
 def daqp_run(problems: list[Problem], eps: float, _seconds: float) -> Iterator[Answer]:
@@ -86,10 +89,15 @@ def daqp_run(problems: list[Problem], eps: float, _seconds: float) -> Iterator[A
         yield form.answer(problem, flag > 0, x, y, bounds, taken + info["solve_time"])
 
 
-def highs_run(problems: list[Problem], _eps: float, _seconds: float) -> Iterator[Answer]:
-    """The simplex method, from the last basis."""
+def highs_run(
+    problems: list[Problem], eps: float, seconds: float, method: str = "simplex"
+) -> Iterator[Answer]:
+    """The simplex method starts from the last basis. The interior-point method has no crossover."""
     form, solver, basis = Ranges(problems), highspy.Highs(), None
-    for name, value in (("output_flag", False), ("threads", 1), ("solver", "simplex")):
+    options = {"output_flag": False, "threads": 1, "solver": method, "run_crossover": "off"}
+    # Its clock runs on from one solve to the next.
+    options |= {"ipm_optimality_tolerance": eps, "time_limit": seconds * len(problems)}
+    for name, value in options.items():
         solver.setOptionValue(name, value)
     for problem in problems:
         lp = highspy.HighsLp()
@@ -98,9 +106,14 @@ def highs_run(problems: list[Problem], _eps: float, _seconds: float) -> Iterator
         lp.col_cost_, (lp.col_lower_, lp.col_upper_) = problem.q, form.limits(problem, form.bounds)
         lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = A.indptr, A.indices, A.data
         solver.passModel(lp)
-        if basis:
+        if basis and basis.valid:
             solver.setBasis(basis)
         taken, out, basis = _timed(solver.run), solver.getSolution(), solver.getBasis()
-        solved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        words = {
+            "kOptimal": "solved",
+            "kInfeasible": "primal_infeasible",
+            "kUnbounded": "dual_infeasible",
+        }
+        status = words.get(solver.getModelStatus().name, "unsolved")
         x, y, bounds = map(np.array, (out.col_value, out.row_dual, out.col_dual))
-        yield form.answer(problem, solved, x, -y, -bounds, taken)
+        yield replace(form.answer(problem, True, x, -y, -bounds, taken), status=status)

@@ -1,4 +1,5 @@
-"""Races the solver against Clarabel, DAQP, HiGHS, Moreau, OSQP, PIQP, QOCO and SCS.
+"""Races the solver against Clarabel, DAQP, HiGHS, Moreau, OSQP, PIQP, QOCO and SCS,
+and on public SDPs against CSDP, DSDP and SDPA.
 
 Each has one thread, and NumPy checks every answer. The exit code is 1 if one of
 ours is wrong, and 2 for bad input. picture.py draws the file of --out.
@@ -33,7 +34,7 @@ The races, and the parts that also run alone by name:
             ({cold.QP}, a family of QPs, runs only by name)
   loops     {", ".join(PLANTS)}
   recorded  each recording in --data
-  library   each problem file in --data, at a tolerance of {library.EPS:g}
+  library   each problem file in --data, or each folder of them, at {library.EPS:g}
 
 The public data is not in this repository. The folder of --data has two parts.
 
@@ -64,6 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     add("names", nargs="*", metavar="NAME", help="races or parts [default: all that have data]")
     add("--out", type=Path, help="a JSON file that the results are added to")
     add("--data", type=Path, help="the folder of the public data")
+    add("--list", type=Path, default=library.LIST, help="of problem files [default: public.tsv]")
     add("--eps", type=positive, default=1e-3, help="that every answer must meet")
     add("--seed", type=_at_least(0), default=0)
     add("--count", type=_at_least(1), help="instances or runs to race on [default: 12 and 3]")
@@ -75,21 +77,22 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _choose(names: list[str], data: Path | None) -> list[tuple[str, str]]:
+def _choose(names: list[str], data: Path | None, files: list[str]) -> list[tuple[str, str]]:
     """Each part to run, after the race that it belongs to."""
-    files = library.entries(data) if data and (data / "optima.tsv").exists() else []
     races = {
         "cold": list(cold.FAMILIES),
         "loops": list(PLANTS),
         "recorded": list(recorded.files(data)),
-        "library": [entry["file"] for entry in files],
+        "library": files,
     }
     if data and not races["recorded"] + races["library"]:
-        raise ValueError(f"{data} has neither recorded/*.npz nor files in optima.tsv: see --help")
+        raise ValueError(f"{data} has neither recorded/*.npz nor a file of --list: see --help")
     parts = [(race, part) for race, own in races.items() for part in own]
     chosen = []
     for name in names:
-        if not (found := [pair for pair in [*parts, ("cold", cold.QP)] if name in pair]):
+        found = [pair for pair in [*parts, ("cold", cold.QP)] if name in pair]
+        found += [("library", file) for file in files if file.startswith(f"{name}/")]
+        if not found:
             cause = "needs its part of --data" if name in races else "is no race and no part of one"
             raise ValueError(f"{name} {cause}: see --help")
         chosen += [pair for pair in found if pair[1] != cold.QP or name == cold.QP]
@@ -100,7 +103,8 @@ def _run(arguments: argparse.Namespace) -> bool:
     """Returns whether all our answers were right."""
     options = Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)})
     data, out, right = arguments.data, arguments.out, True
-    chosen = _choose(arguments.names, data)
+    entries = {own["file"]: own for own in library.entries(arguments.list, data)} if data else {}
+    chosen = _choose(arguments.names, data, list(entries))
     if options.policies and not options.policies.is_dir():
         raise ValueError(f"{options.policies}: --policies names no folder")
     found = results.begin(out, {k: v for k, v in asdict(options).items() if k != "policies"})
@@ -109,8 +113,7 @@ def _run(arguments: argparse.Namespace) -> bool:
     for race, name in chosen:
         print(f"{race}: {name}", file=sys.stderr)
         if race == "library":
-            entry = next(entry for entry in library.entries(data) if entry["file"] == name)
-            file = found["library"][name] = library.race(data, entry)
+            file = found["library"][name] = library.race(data, entries[name], options.rounds)
             right &= file["verdicts"]["plain"] in ("right", "unfinished")
         else:
             if race == "cold":

@@ -23,6 +23,8 @@ class Row(TypedDict):
     seconds: dict[str, float]
     """Each solver's mean, which is geometric for cold solves."""
     worst_seconds: dict[str, float]
+    first_seconds: dict[str, float]
+    """In loops, the mean of setup and the first solve of a run."""
     fastest_peer: str | None
     speed_up: float | None
     worst_speed_up: float | None
@@ -46,6 +48,7 @@ class File(TypedDict):
     verdicts: dict[str, str]
     seconds: dict[str, float]
     speed_up: float | None
+    tuned: bool
 
 
 class Results(TypedDict):
@@ -59,23 +62,23 @@ class Results(TypedDict):
 def summary(
     times: dict[str, Array],
     average: Callable[[Array], float],
-    shift: float,
+    firsts: dict[str, float],
     learned: list[Answer],
     faults: list[str],
     left_out: dict[str, str],
     training_seconds: float | None,
 ) -> Row:
-    """`shift` is added to both sides of each ratio."""
     means = {name: float(average(own)) for name, own in times.items()}
     worsts = {name: float(own.max()) for name, own in times.items()}
     peers = [name for name in times if name not in OURS]
 
     def speed_up(seconds: dict[str, float], others: list[str]) -> float:
-        return (min(seconds[name] for name in others) + shift) / (seconds["learned"] + shift)
+        return min(seconds[name] for name in others) / seconds["learned"]
 
     return {
         "seconds": means,
         "worst_seconds": worsts,
+        "first_seconds": firsts,
         "fastest_peer": min(peers, key=means.__getitem__, default=None),
         "speed_up": speed_up(means, peers) if peers else None,
         "worst_speed_up": speed_up(worsts, peers) if peers else None,

@@ -5,15 +5,19 @@ from collections import Counter
 from results import OURS, File, Results, Row, mean_ratio
 
 TITLES = {
-    "loops": "Closed loops: update and solve, as the mean tick / the worst, in ms",
-    "recorded": "Recorded controllers: update and solve, as the mean tick / the worst, in ms",
+    "loops": "Closed loops: the mean tick / the worst (setup and first solve), in ms",
+    "recorded": "Recorded controllers: the mean tick / the worst (setup and first solve), in ms",
     "cold": "Cold: setup and solve, as the geometric mean / the worst, in ms",
 }
-VERDICTS = ("right", "unfinished", "inexact", "false")
+VERDICTS = ("right", "stopped", "unfinished", "inexact", "false")
 
 
 def ratio(value: float | None) -> str:
     return "-" if value is None else f"{value:.2f}×" if value < 1.095 else f"{value:.1f}×"
+
+
+def _ms(seconds: float) -> str:
+    return f"{1e3 * seconds:.3g}" if seconds < 0.1 else f"{1e3 * seconds:.0f}"
 
 
 def _table(header: list[str], rows: list[list[str]]) -> str:
@@ -22,8 +26,8 @@ def _table(header: list[str], rows: list[list[str]]) -> str:
 
 def _race(rows: dict[str, Row]) -> str:
     def times(row: Row, name: str) -> str:
-        pair = row["seconds"][name], row["worst_seconds"][name]
-        return " / ".join(f"{1e3 * t:.3g}" if t < 0.1 else f"{1e3 * t:.0f}" for t in pair)
+        first = f" ({_ms(row['first_seconds'][name])})" if row["first_seconds"] else ""
+        return f"{_ms(row['seconds'][name])} / {_ms(row['worst_seconds'][name])}{first}"
 
     lines, ratios, faults = [], [], []
     for name, row in rows.items():
@@ -49,6 +53,22 @@ def _race(rows: dict[str, Row]) -> str:
     )
 
 
+def _sets(files: dict[str, File]) -> str:
+    """A row for each folder, with the files that constants were tuned on apart from the others."""
+    sets: dict[tuple[str, str], list[float | None]] = {}
+    for name, file in files.items():
+        key = name.rpartition("/")[0], "yes" if file["tuned"] else "no"
+        sets.setdefault(key, []).append(file["speed_up"])
+    rows = []
+    for key, ratios in sorted(sets.items()):
+        known = [own for own in ratios if own is not None]
+        counts = len(known), sum(own < 1 for own in known)
+        rows.append(
+            [*key, *map(str, counts), ratio(mean_ratio(ratios)), ratio(min(known, default=None))]
+        )
+    return _table(["Folder", "Tuned on", "Files", "We are slower", "Speed-up", "Least"], rows)
+
+
 def _library(files: dict[str, File]) -> str:
     counts = Counter(pair for file in files.values() for pair in file["verdicts"].items())
     solvers = dict.fromkeys(name for name, _ in counts)
@@ -59,7 +79,8 @@ def _library(files: dict[str, File]) -> str:
         [
             f"Public files: {len(files)}\n",
             _table(["Solver", *VERDICTS], rows),
-            f"\nThe speed-up over each file's fastest right peer is {speed_up}.",
+            f"\nThe speed-up over each file's fastest right peer is {speed_up}.\n",
+            _sets(files),
             *(f"{name}: {word}" for name, word in verdicts.items() if word != "right"),
         ]
     )

@@ -9,9 +9,11 @@ import pytest
 
 import conic_unfold as cu
 import entrants
+import library
 import loops
 import picture
 import race
+import specialists
 import tables
 from check import Case, violation
 from conic import Answer, Problem, share_pattern
@@ -36,7 +38,7 @@ def qp():
 
 
 @pytest.fixture
-def data(tmp_path, qp):
+def data(tmp_path, qp, monkeypatch):
     """A folder like that of the public data, with one right optimum and one wrong."""
     (tmp_path / "recorded").mkdir()
     q = np.linspace([-2, 1], [1, -2], 15)
@@ -44,8 +46,9 @@ def data(tmp_path, qp):
     np.savez(tmp_path / "recorded" / f"{RECORDING}.npz", **arrays)
     for name in ("right.json", "wrong.json"):
         cu.Problem(**qp).save(tmp_path / name)
-    lines = "file status objective\nright.json solved -10\nwrong.json solved -11\n"
-    (tmp_path / "optima.tsv").write_text(lines.replace(" ", "\t"))
+    lines = "file tuned status objective\nright.json no solved -10\nwrong.json no solved -11\n"
+    monkeypatch.setattr(library, "LIST", tmp_path / "list.tsv")
+    library.LIST.write_text(f"{lines}absent.json no solved 0\n".replace(" ", "\t"))
     return tmp_path
 
 
@@ -59,9 +62,10 @@ def test_races_add_up_in_one_file_and_are_drawn(data, capsys):
     words = list(ElementTree.parse(svg).getroot().itertext())
     for contest, name in [("cold", "lyapunov"), ("loops", "quadrotor"), ("recorded", RECORDING)]:
         row = results["races"][contest][name]
-        shift, seconds = loops.SHIFT * (contest != "cold"), row["seconds"]
+        seconds = row["seconds"]
+        assert set(row["first_seconds"]) == (set() if contest == "cold" else set(seconds))
         fastest = min(t for solver, t in seconds.items() if solver not in ("plain", "learned"))
-        assert row["speed_up"] == pytest.approx((fastest + shift) / (seconds["learned"] + shift))
+        assert row["speed_up"] == pytest.approx(fastest / seconds["learned"])
         assert f"| {name} |" in printed
         assert words[words.index(name) + 1] == tables.ratio(row["speed_up"])
     assert race.main(["mpc", *SMALL, "--seed", "1", "--out", str(out)]) == 2
@@ -76,7 +80,7 @@ def test_each_entrant_follows_an_update(qp, name):
     run = [case_of(problem_of(own)) for own in (qp, qp | {name: 2 * qp[name]})]
     everyone = entrants.peers(run[0].problem, cold=True) | {"plain": entrants.unfold_run}
     for label, entrant in everyone.items():
-        answers, faults = loops.play(entrant, [run], 1e-7, 1e-5)
+        answers, _, faults = loops.play(entrant, [run], 1e-7, 1e-5)
         assert (label, len(answers), faults) == (label, 1, [])
 
 
@@ -88,6 +92,38 @@ def test_each_plant_moves_on_and_keeps_its_cones(name):
     share_pattern([first, second])
     assert first.cones == second.cones and not np.array_equal(first.b, second.b)
     assert np.array_equal(first.A.indices, second.A.indices)
+
+
+@pytest.mark.parametrize(("most", "status"), [(2, "solved"), (0, "primal_infeasible")])
+def test_each_peer_for_an_lp_gives_its_status(tmp_path, most, status):
+    A, cones = [[1, 1], [-1, 0], [0, -1]], [cu.Cone.nonnegative(3)]
+    cu.Problem(None, [-1, -2], A, [most, -1, 0], cones).save(tmp_path / "lp.json")
+    entry = {"file": "lp.json", "tuned": "no", "status": status, "objective": "-3"}
+    file = library.race(tmp_path, entry, rounds=2)
+    assert {file["verdicts"][name] for name in ("HiGHS ipm", "HiGHS simplex", "plain")} == {"right"}
+    assert file["verdicts"]["PIQP"] in ("right", "unfinished")
+    right = [
+        t
+        for name, t in file["seconds"].items()
+        if name != "plain" and file["verdicts"][name] == "right"
+    ]
+    assert file["speed_up"] == pytest.approx(min(right) / file["seconds"]["plain"])
+
+
+@pytest.mark.parametrize("name", specialists.PROGRAMS)
+def test_each_specialist_finds_the_largest_eigenvalue(tmp_path, name):
+    if name not in specialists.installed():
+        pytest.skip(f"{name} is not installed")
+    path = tmp_path / "-a b;.dat-s"
+    path.write_text("1\n1\n2\n1\n0 1 1 1 1\n0 1 1 2 2\n0 1 2 2 1\n1 1 1 1 1\n1 1 2 2 1\n")
+    assert specialists.solve(name, path, 1e-7, 60)[0] == pytest.approx(3, abs=1e-4)
+
+
+def test_the_list_of_public_files_is_complete():
+    lines = [line.split("\t") for line in library.LIST.read_text().splitlines()]
+    assert tuple(lines[0]) == library.COLUMNS
+    for _, tuned, status, *objective in lines[1:]:
+        assert tuned in ("yes", "no") and len(list(map(float, objective))) == (status == "solved")
 
 
 def test_false_answers_do_not_count(qp):
@@ -141,6 +177,7 @@ def test_a_false_answer_of_ours_fails_the_race_and_is_not_drawn(data, monkeypatc
         ("tennis", "tennis is no race"),
         ("recorded", "needs its part of --data"),
         ("--data nowhere", "nowhere has neither"),
+        ("--data . --list right.json", "the columns must be"),
         ("mpc --policies nowhere", "names no folder"),
         ("mpc --out right.json", "not the results of a race"),
     ],
