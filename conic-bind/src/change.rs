@@ -46,12 +46,12 @@ impl VectorPart {
 }
 
 #[derive(Debug)]
-struct Slot<T> {
+struct Optional<T> {
     is_given: bool,
     buffer: T,
 }
 
-impl<T> Slot<T> {
+impl<T> Optional<T> {
     fn get(&self) -> Option<&T> {
         self.is_given.then_some(&self.buffer)
     }
@@ -60,15 +60,15 @@ impl<T> Slot<T> {
 /// Copies of some parts of a problem.
 #[derive(Debug)]
 pub struct Change {
-    matrices: [Slot<CsMat<f64>>; 2],
-    vectors: [Slot<Vec<f64>>; 6],
+    matrices: [Optional<CsMat<f64>>; 2],
+    vectors: [Optional<Vec<f64>>; 6],
 }
 
 impl Default for Change {
     fn default() -> Self {
         Self {
-            matrices: [(); 2].map(|()| Slot { is_given: false, buffer: CsMat::zero((0, 0)) }),
-            vectors: [(); 6].map(|()| Slot { is_given: false, buffer: Vec::new() }),
+            matrices: [(); 2].map(|()| Optional { is_given: false, buffer: CsMat::zero((0, 0)) }),
+            vectors: [(); 6].map(|()| Optional { is_given: false, buffer: Vec::new() }),
         }
     }
 }
@@ -79,14 +79,14 @@ impl Change {
     pub fn reserve(&mut self) -> usize {
         let rows = self.matrix(MatrixPart::A).map_or(0, CsMat::rows);
         let longest = rows.max(self.vector(VectorPart::Q).map_or(0, <[f64]>::len));
-        self.vectors.iter_mut().for_each(|slot| slot.buffer.reserve(longest));
+        self.vectors.iter_mut().for_each(|own| own.buffer.reserve(longest));
         longest
     }
 
     /// Forgets the parts, and keeps their buffers.
     pub fn clear(&mut self) {
-        self.matrices.iter_mut().for_each(|slot| slot.is_given = false);
-        self.vectors.iter_mut().for_each(|slot| slot.is_given = false);
+        self.matrices.iter_mut().for_each(|own| own.is_given = false);
+        self.vectors.iter_mut().for_each(|own| own.is_given = false);
     }
 
     /// Copies a matrix.
@@ -95,25 +95,108 @@ impl Change {
         part: MatrixPart,
         given: &Compressed<I>,
     ) -> Result<(), Refusal> {
-        let slot = &mut self.matrices[part as usize];
-        given.store(part.name(), &mut slot.buffer)?;
-        slot.is_given = true;
+        let own = &mut self.matrices[part as usize];
+        given.store(part.name(), &mut own.buffer)?;
+        own.is_given = true;
+        Ok(())
+    }
+
+    /// Makes a matrix that of `present` with new values, all or those at `positions`. As in OSQP,
+    /// they are in the order of the columns, and for `P` those of its upper triangle.
+    pub fn set_values(
+        &mut self,
+        part: MatrixPart,
+        present: &Self,
+        values: &[f64],
+        positions: Option<&[i64]>,
+    ) -> Result<(), Refusal> {
+        let (name, own) = (part.name(), &mut self.matrices[part as usize]);
+        let old = present.matrix(part).filter(|_| !own.is_given);
+        let old = old.ok_or_else(|| format!("give {name} or {name}x, but not both"))?;
+        let has = |side: fn(&usize, &usize) -> bool| old.iter().any(|(_, (i, j))| side(&i, &j));
+        let below = matches!(part, MatrixPart::P) && has(usize::gt);
+        if below && has(usize::lt) {
+            let upper = old.iter().filter(|(_, (i, j))| i <= j).map(|(&v, (i, j))| (i, j, v));
+            own.buffer = conic_core::matrix_from_triplets(old.shape(), upper)?;
+        } else if !below && (old.is_csc() || !has(usize::ne)) {
+            conic_qp::copy_matrix(&mut own.buffer, old);
+        } else {
+            let cause = "was given by rows or as a lower triangle, so the order of";
+            return Err(format!("{name} {cause} {name}x would be in doubt: give it as CSC").into());
+        }
+        let stored = own.buffer.data_mut();
+        let (found, count) = (values.len(), stored.len());
+        match positions {
+            None if found == count => stored.copy_from_slice(values),
+            None => {
+                let whole = ["the upper triangle of P", "A"][part as usize];
+                return Err(
+                    format!("{name}x has {found} values, but {whole} stores {count}").into()
+                );
+            }
+            Some(positions) if positions.len() != found => {
+                return Err(format!("{name}x and {name}x_idx have different lengths").into());
+            }
+            Some(positions) => {
+                for (&k, &value) in positions.iter().zip(values) {
+                    let entry = usize::try_from(k).ok().and_then(|k| stored.get_mut(k));
+                    *entry
+                        .ok_or_else(|| format!("{name}x_idx has {k}, but {count} are stored"))? =
+                        value;
+                }
+            }
+        }
+        own.is_given = true;
         Ok(())
     }
 
     /// Copies a vector.
     pub fn set_vector(&mut self, part: VectorPart, given: &[f64]) {
-        let slot = &mut self.vectors[part as usize];
-        given.clone_into(&mut slot.buffer);
-        slot.is_given = true;
+        let own = &mut self.vectors[part as usize];
+        given.clone_into(&mut own.buffer);
+        own.is_given = true;
+    }
+
+    /// The parts of a conic problem.
+    pub fn of_conic(Problem { p, q, a, b, .. }: &Problem) -> Self {
+        let mut change = Self::default();
+        change.take([Some(p), Some(a)], [Some(q), Some(b), None, None, None, None]);
+        change
+    }
+
+    /// The parts of a two-sided QP, with room for the limits that it lacks.
+    pub(crate) fn of_two_sided(problem: &conic_qp::Problem) -> Self {
+        let (conic_qp::Problem { p, q, a, l, u, lb, ub, .. }, mut change) =
+            (problem, Self::default());
+        let [l, u, lb, ub] = [l, u, lb, ub].map(|own| (!own.is_empty()).then_some(&own[..]));
+        change.take([Some(p), Some(a)], [Some(q), None, l, u, lb, ub]);
+        change.reserve();
+        change
+    }
+
+    /// Copies the parts that are given, and allocates only for a matrix of another pattern.
+    pub(crate) fn take(
+        &mut self,
+        matrices: [Option<&CsMat<f64>>; 2],
+        vectors: [Option<&[f64]>; 6],
+    ) {
+        for (own, given) in self.matrices.iter_mut().zip(matrices) {
+            let Some(given) = given else { continue };
+            conic_qp::copy_matrix(&mut own.buffer, given);
+            own.is_given = true;
+        }
+        for (part, given) in VectorPart::ALL.into_iter().zip(vectors) {
+            given.into_iter().for_each(|given| self.set_vector(part, given));
+        }
     }
 
     /// Whether a matrix is among the parts.
     pub fn has_matrix(&self) -> bool {
-        self.matrices.iter().any(|slot| slot.is_given)
+        self.matrices.iter().any(|own| own.is_given)
     }
 
-    pub(crate) fn matrix(&self, part: MatrixPart) -> Option<&CsMat<f64>> {
+    /// The matrix, if it is among the parts.
+    pub fn matrix(&self, part: MatrixPart) -> Option<&CsMat<f64>> {
         self.matrices[part as usize].get()
     }
 
@@ -163,6 +246,13 @@ impl Change {
         use VectorPart::{L, Lb, U, Ub};
         self.check_two_sided()?;
         let (p, q, a) = self.cost_and_rows();
+        // The solver would take an empty vector for one that is left out, and drop its constraints.
+        for (part, length) in [(L, a.rows()), (U, a.rows()), (Lb, q.len()), (Ub, q.len())] {
+            if length > 0 && self.vector(part).is_some_and(<[f64]>::is_empty) {
+                let name = part.name();
+                return Err(format!("the length of {name} is 0, but should be {length}").into());
+            }
+        }
         let mut problem = conic_qp::Problem::new(p, q, a, self.owned(L), self.owned(U));
         (problem.lb, problem.ub) = (self.owned(Lb), self.owned(Ub));
         Ok(problem)

@@ -42,6 +42,18 @@ typedef enum conic_unfold_status {
   CONIC_UNFOLD_STATUS_NUMERICAL_ERROR = 6,
 } conic_unfold_status;
 
+// How far a gradient can be trusted. It is finite in every case. Later releases may add values.
+typedef enum conic_unfold_quality {
+  // The solution is differentiable, and this is its gradient.
+  CONIC_UNFOLD_QUALITY_EXACT = 1,
+  // A constraint is about to become active or inactive. This is the gradient on one side.
+  CONIC_UNFOLD_QUALITY_KINK = 2,
+  // The answer or its multipliers are not unique. This is the choice of least norm.
+  CONIC_UNFOLD_QUALITY_NOT_UNIQUE = 3,
+  // The answer is not accurate enough, or a linear solve fell short.
+  CONIC_UNFOLD_QUALITY_INEXACT = 4,
+} conic_unfold_quality;
+
 // The values of a cone's `kind`.
 typedef enum conic_unfold_cone_kind {
   // `size` equalities, `s = 0`.
@@ -158,11 +170,19 @@ typedef struct conic_unfold_solution {
   double solve_seconds;
   // The worst breach of a constraint, relative to that constraint's own terms.
   double violation;
-  // What you should know about the data, one line for each. It is nearly always "".
+  // What you should know about the data or the recording, one line for each. It is usually "".
   const char *warnings;
   // What the solve did. It lasts as long as the solution.
   const struct conic_unfold_report *report;
 } conic_unfold_solution;
+
+// A gradient. The solver owns it, and later releases may add fields at its end.
+typedef struct conic_unfold_gradient {
+  enum conic_unfold_quality quality;
+  // The gradient in each part of this form of problem. A matrix has the pattern that it was last
+  // given with, and an entry of a triangle of `P` stands for its mirror image too.
+  struct conic_unfold_data data;
+} conic_unfold_gradient;
 
 #ifdef __cplusplus
 extern "C" {
@@ -229,6 +249,19 @@ enum conic_unfold_code conic_unfold_update(struct conic_unfold_solver *solver,
 // An infeasible or unfinished problem is a status of the solution, and no failure of the call.
 enum conic_unfold_code conic_unfold_solve(struct conic_unfold_solver *solver,
                                           const struct conic_unfold_solution **solution);
+
+// Turns the gradient of a loss in the last answer into its gradient in the data.
+//
+// The answer's parts are `x`, `s` and `z`, or for a two-sided QP `x`, `y` and `w`. One that is not
+// given is zero. The last solve must have ended as solved, with no update since. A `smoothing`
+// above 0 differentiates that point of the central path. `*gradient` lasts until this solver's next
+// adjoint or its end.
+enum conic_unfold_code conic_unfold_adjoint(struct conic_unfold_solver *solver,
+                                            struct conic_unfold_vector dx,
+                                            struct conic_unfold_vector ds_or_dy,
+                                            struct conic_unfold_vector dz_or_dw,
+                                            double smoothing,
+                                            const struct conic_unfold_gradient **gradient);
 
 // Starts the next solve from `x`, `s` and `z`, or for a two-sided QP from `x`, `y` and `w`.
 //

@@ -17,6 +17,7 @@ namespace conic_unfold {
 
 using Cone = conic_unfold_cone;
 using Matrix = Eigen::SparseMatrix<double>;
+using MatrixView = Eigen::Map<const Matrix>;
 using VectorRef = Eigen::Ref<const Eigen::VectorXd>;
 using VectorView = Eigen::Map<const Eigen::VectorXd>;
 
@@ -37,6 +38,11 @@ inline void check(conic_unfold_code code) {
 inline conic_unfold_vector vector(const VectorRef& v) { return {v.data(), size_t(v.size())}; }
 
 inline VectorView view(conic_unfold_vector v) { return {v.values, Eigen::Index(v.length)}; }
+
+inline MatrixView view(const conic_unfold_matrix& m) {
+    return {Eigen::Index(m.rows), Eigen::Index(m.columns), Eigen::Index(m.nonzeros),
+            m.starts,             m.indices,               m.values};
+}
 
 struct Free {
     void operator()(conic_unfold_settings* settings) const { conic_unfold_settings_free(settings); }
@@ -67,7 +73,9 @@ private:
     friend class Solver;
 
     Data&& set(conic_unfold_vector& part, const VectorRef& value) {
-        part = detail::vector(value);
+        // An empty Eigen vector has a null pointer, which in C means that the part is not given.
+        static const double nothing = 0;
+        part = {value.size() ? value.data() : &nothing, size_t(value.size())};
         return std::move(*this);
     }
 
@@ -132,6 +140,26 @@ private:
     const conic_unfold_solution* raw;
 };
 
+// A view of a solver's last gradient. It lasts until that solver's next adjoint or its end.
+class Gradient {
+public:
+    explicit Gradient(const conic_unfold_gradient& gradient) : raw(&gradient) {}
+
+    bool exact() const { return raw->quality == CONIC_UNFOLD_QUALITY_EXACT; }
+    MatrixView P() const { return detail::view(raw->data.P); }
+    MatrixView A() const { return detail::view(raw->data.A); }
+    VectorView q() const { return detail::view(raw->data.q); }
+    VectorView b() const { return detail::view(raw->data.b); }
+    VectorView l() const { return detail::view(raw->data.l); }
+    VectorView u() const { return detail::view(raw->data.u); }
+    VectorView lb() const { return detail::view(raw->data.lb); }
+    VectorView ub() const { return detail::view(raw->data.ub); }
+    const conic_unfold_gradient* operator->() const { return raw; }
+
+private:
+    const conic_unfold_gradient* raw;
+};
+
 // A problem that is set up for solving. Each method is the C function of its name.
 class Solver {
 public:
@@ -154,6 +182,14 @@ public:
         const conic_unfold_solution* solution = nullptr;
         detail::check(conic_unfold_solve(handle.get(), &solution));
         return Solution(*solution);
+    }
+
+    Gradient adjoint(const VectorRef& dx, const VectorRef& ds_or_dy = Eigen::VectorXd(),
+                     const VectorRef& dz_or_dw = Eigen::VectorXd(), double smoothing = 0) {
+        const conic_unfold_gradient* gradient = nullptr;
+        detail::check(conic_unfold_adjoint(handle.get(), detail::vector(dx), detail::vector(ds_or_dy),
+                                           detail::vector(dz_or_dw), smoothing, &gradient));
+        return Gradient(*gradient);
     }
 
     void warm_start(const VectorRef& x, const VectorRef& s_or_y = Eigen::VectorXd(),

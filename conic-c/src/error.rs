@@ -44,13 +44,13 @@ pub(crate) fn guard(body: impl FnOnce() -> Result<(), Failure>) -> Code {
     });
     let Err(Failure(code, message)) = outcome else { return Code::Ok };
     let message = CString::new(message.replace('\0', " ")).unwrap_or_default();
-    // The slot is gone if a destructor calls while its thread ends. The code still says enough.
-    drop(MESSAGE.try_with(|slot| slot.replace(message)));
+    // The message is gone if a destructor calls while its thread ends. The code still says enough.
+    drop(MESSAGE.try_with(|kept| kept.replace(message)));
     code
 }
 
 /// The cause of the last failure on this thread, or "". It lasts until the thread's next failure.
 #[unsafe(no_mangle)]
 pub extern "C" fn conic_unfold_error_message() -> *const c_char {
-    MESSAGE.try_with(|slot| slot.borrow().as_ptr()).unwrap_or(<&CStr>::default().as_ptr())
+    MESSAGE.try_with(|kept| kept.borrow().as_ptr()).unwrap_or(<&CStr>::default().as_ptr())
 }

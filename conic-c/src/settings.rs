@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use conic_bind::SharedPolicy;
 use conic_core::{LinearSolver, Method};
-use conic_record::Folder;
+use conic_record::{Folder, expand_home};
 use policy_mlp::PolicyFile;
 
 use crate::error::{Code, Failure, guard, invalid, null};
@@ -176,7 +176,9 @@ pub unsafe extern "C" fn conic_unfold_settings_load_policy(
     file: *const c_char,
 ) -> Code {
     // SAFETY: the header's contract covers the string.
-    with(settings, |settings| settings.set_policy(PolicyFile::load(unsafe { path("file", file) }?)))
+    with(settings, |settings| unsafe {
+        settings.set_policy(PolicyFile::load(expand_home(path("file", file)?)))
+    })
 }
 
 /// Sets the policy from the `length` bytes of such a file, which need not end in a zero.

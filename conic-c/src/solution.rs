@@ -72,7 +72,7 @@ pub struct Solution {
     pub solve_seconds: f64,
     /// The worst breach of a constraint, relative to that constraint's own terms.
     pub violation: f64,
-    /// What you should know about the data, one line for each. It is nearly always "".
+    /// What you should know about the data or the recording, one line for each. It is usually "".
     pub warnings: *const c_char,
     /// What the solve did. It lasts as long as the solution.
     pub report: *const Report,
@@ -143,7 +143,15 @@ impl Kept {
         Self { vectors: [length; 3].map(Vec::with_capacity), ..Self::default() }
     }
 
-    pub(crate) fn keep(&mut self, Answer { solution, multipliers }: Answer) -> &Solution {
+    pub(crate) fn point(&self) -> [&[f64]; 3] {
+        self.vectors.each_ref().map(Vec::as_slice)
+    }
+
+    pub(crate) fn keep(
+        &mut self,
+        Answer { solution, multipliers }: Answer,
+        notice: Option<&str>,
+    ) -> &Solution {
         let [second, third] = multipliers.unwrap_or([&solution.s, &solution.z]);
         for (kept, values) in self.vectors.iter_mut().zip([&solution.x, second, third]) {
             values.clone_into(kept);
@@ -185,7 +193,7 @@ impl Kept {
             setup_seconds: solution.setup_seconds,
             solve_seconds: solution.solve_seconds,
             violation: solution.residuals.violation,
-            warnings: warnings.set(solution.warnings.iter().copied()),
+            warnings: warnings.set(solution.warnings.iter().copied().chain(notice)),
             report: &self.report,
         };
         &self.solution

@@ -8,6 +8,7 @@ use conic_bind::{Change, Refusal, SharedPolicy};
 use conic_record::Folder;
 
 use crate::error::{Code, Failure, guard, invalid, null};
+use crate::gradient::{Adjoint, Gradient};
 use crate::input::{Cone, Data, Vector, array};
 use crate::settings::{Settings, seconds};
 use crate::solution::{Kept, Solution};
@@ -17,6 +18,7 @@ pub struct Solver {
     inner: conic_bind::Solver,
     change: Change,
     kept: Kept,
+    adjoint: Adjoint,
     folder: Option<Arc<Folder>>,
     /// A panic leaves this set, since it may have left the solver in any state.
     in_call: bool,
@@ -65,7 +67,8 @@ unsafe fn make(
     let (core, folder) = settings.for_solver();
     let inner = set_up(&change, &core, settings.policy.clone()).map_err(invalid)?;
     let kept = Kept::with_capacity(change.reserve());
-    Ok(Box::into_raw(Box::new(Solver { inner, change, kept, folder, in_call: false })))
+    let adjoint = Adjoint::new(&core);
+    Ok(Box::into_raw(Box::new(Solver { inner, change, kept, adjoint, folder, in_call: false })))
 }
 
 /// Sets up a conic problem from `P`, `q`, `A`, `b` and its cones, in the order of the rows.
@@ -131,7 +134,7 @@ pub unsafe extern "C" fn conic_unfold_update(
     with(solver, |solver| {
         // SAFETY: the header's contract covers the arrays.
         unsafe { data.ok_or_else(|| null("data"))?.copy_to(&mut solver.change) }?;
-        solver.inner.update(&solver.change).map_err(invalid)
+        solver.inner.update(&solver.change).map(|()| solver.adjoint.reset(false)).map_err(invalid)
     })
 }
 
@@ -147,7 +150,38 @@ pub unsafe extern "C" fn conic_unfold_solve(
     let solution = unsafe { output("solution", solution) };
     with(solver, |solver| {
         let solution = solution?;
-        *solution = ptr::from_ref(solver.kept.keep(solver.inner.solve()));
+        let answer = solver.inner.solve();
+        solver.adjoint.reset(answer.solution.status == conic_core::Status::Solved);
+        *solution = ptr::from_ref(
+            solver.kept.keep(answer, solver.folder.as_deref().and_then(Folder::notice)),
+        );
+        Ok(())
+    })
+}
+
+/// Turns the gradient of a loss in the last answer into its gradient in the data.
+///
+/// The answer's parts are `x`, `s` and `z`, or for a two-sided QP `x`, `y` and `w`. One that is not
+/// given is zero. The last solve must have ended as solved, with no update since. A `smoothing`
+/// above 0 differentiates that point of the central path. `*gradient` lasts until this solver's next
+/// adjoint or its end.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn conic_unfold_adjoint(
+    solver: Option<&mut Solver>,
+    dx: Vector,
+    ds_or_dy: Vector,
+    dz_or_dw: Vector,
+    smoothing: f64,
+    gradient: *mut *const Gradient,
+) -> Code {
+    // SAFETY: the header's contract covers the pointer.
+    let gradient = unsafe { output("gradient", gradient) };
+    with(solver, |Solver { inner, kept, adjoint, .. }| {
+        let gradient = gradient?;
+        // SAFETY: the header's contract covers the arrays.
+        let weights =
+            unsafe { [dx.read("dx")?, ds_or_dy.read("ds_or_dy")?, dz_or_dw.read("dz_or_dw")?] };
+        *gradient = ptr::from_ref(adjoint.apply(inner, kept.point(), weights, smoothing)?);
         Ok(())
     })
 }

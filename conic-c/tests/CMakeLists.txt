@@ -18,3 +18,7 @@ target_link_options(allocation PRIVATE
 
 add_executable(wrapper wrapper.cpp)
 target_link_libraries(wrapper PRIVATE conic_unfold::shared)
+
+find_package(Threads REQUIRED)
+add_executable(stack stack.c)
+target_link_libraries(stack PRIVATE conic_unfold::conic_unfold Threads::Threads)

@@ -128,11 +128,47 @@ static void recording(const char *folder, conic_unfold_code expected, size_t exp
     OK(conic_unfold_settings_set_text(settings, "record", folder));
     OK(conic_unfold_settings_set(settings, "record_limit", 2));
     conic_unfold_solver *solver = new_qp(settings);
-    for (int step = 0; step < 3; ++step) solved(solver);
+    for (size_t step = 1; step < 4; ++step)
+        CHECK(!strstr(solved(solver)->warnings, "record_limit of 2") == (step < 2 || !expected_count));
     size_t count;
     CHECK(conic_unfold_recorded(solver, &count) == expected && count == expected_count);
     conic_unfold_free(solver);
     conic_unfold_settings_free(settings);
+}
+
+// The point nearest to (3, 4) with x[0] + x[1] <= 5 is (2, 3), with the multiplier 1.
+static void gradients(const conic_unfold_settings *settings) {
+    conic_unfold_vector none = {0};
+    conic_unfold_cone cone = {CONIC_UNFOLD_CONE_KIND_NONNEGATIVE, 1, 0};
+    for (int is_qp = 0; is_qp < 2; ++is_qp) {
+        conic_unfold_data data = {.P = identity, .q = VECTOR(-3, -4), .A = sum};
+        *(is_qp ? &data.u : &data.b) = VECTOR(5);
+        conic_unfold_solver *solver;
+        const conic_unfold_gradient *gradient;
+        OK(is_qp ? conic_unfold_new_qp(&data, settings, &solver)
+                 : conic_unfold_new(&data, &cone, 1, settings, &solver));
+        REFUSED(conic_unfold_adjoint(solver, none, none, none, 0, &gradient), INVALID, "solve");
+        solved(solver);
+        OK(conic_unfold_adjoint(solver, VECTOR(1, 0), none, none, 0, &gradient));
+        const conic_unfold_data *d = &gradient->data;
+        CHECK(gradient->quality == CONIC_UNFOLD_QUALITY_EXACT);
+        CHECK(d->A.nonzeros == 2 && d->P.indices[1] == 1 && d->b.length == (size_t)!is_qp);
+        NEAR(d->q.values[0], -0.5);
+        NEAR((is_qp ? d->u : d->b).values[0], 0.5);
+        NEAR(d->A.values[0], -1.5);
+        NEAR(d->P.values[1], 1.5);
+        OK(conic_unfold_adjoint(solver, none, is_qp ? VECTOR(1) : none, is_qp ? none : VECTOR(1), 0, &gradient));
+        NEAR(gradient->data.q.values[1], -0.5);
+        REFUSED(conic_unfold_adjoint(solver, VECTOR(1), none, none, 0, &gradient), INVALID, "dx is 1");
+        REFUSED(conic_unfold_adjoint(solver, none, none, none, -1, &gradient), INVALID, "smoothing");
+        REFUSED(conic_unfold_adjoint(solver, none, none, none, 0, NULL), NULL, "gradient is null");
+        OK(conic_unfold_update(solver, &(conic_unfold_data){.q = VECTOR(-1, -1)}));
+        REFUSED(conic_unfold_adjoint(solver, none, none, none, 0, &gradient), INVALID, "solve");
+        solved(solver);
+        OK(conic_unfold_adjoint(solver, VECTOR(1, 0), none, none, 0, &gradient));
+        NEAR(gradient->data.q.values[0], -1);
+        conic_unfold_free(solver);
+    }
 }
 
 static void bad_settings(void) {
@@ -208,6 +244,7 @@ int main(int count, char **arguments) {
     conic_unfold_settings *settings = accurate();
     two_sided(settings);
     conic(settings);
+    gradients(settings);
     conic_unfold_settings_free(settings);
     cones();
     reports();
@@ -215,6 +252,9 @@ int main(int count, char **arguments) {
     recording("recorded", CONIC_UNFOLD_CODE_OK, 2);
     recording("recorded/run-0000-000001.json", CONIC_UNFOLD_CODE_FILE, 0);
     CHECK(strstr(conic_unfold_error_message(), "not a directory") != NULL);
+    // `.ci/c` makes the working folder the home.
+    recording("~/at-home", CONIC_UNFOLD_CODE_OK, 2);
+    CHECK(remove("at-home/run-0000-000001.json") == 0);
     bad_settings();
     bad_calls();
     return 0;

@@ -60,13 +60,24 @@ impl<'py> Named<'_, 'py> {
         found.map(|&(_, value)| value).ok_or_else(|| invalid(self.must_be(&allowed)))
     }
 
+    fn folder(&self) -> PyResult<Option<PathBuf>> {
+        let path = self.get::<Option<PathBuf>>("None or the path of a folder")?;
+        let expand =
+            |_| self.1.py().import("os.path")?.call_method1("expanduser", (self.1,))?.extract();
+        path.map(expand).transpose()
+    }
+
+    fn linear_solver(&self) -> PyResult<LinearSolver> {
+        use LinearSolver::{Auto, Cg, Direct};
+        self.choice(&[("auto", Auto), ("direct", Direct), ("cg", Cg)])
+    }
+
     fn unknown(&self, kind: &str, known: &str) -> PyErr {
         PyTypeError::new_err(format!("there is no {kind} {:?}; choose from {known}", self.0))
     }
 }
 
 pub(crate) fn settings(keywords: &Bound<PyDict>) -> PyResult<(Settings, Arc<Monitor>)> {
-    use LinearSolver::{Auto, Cg, Direct};
     const KNOWN: &str = "eps, eps_abs, eps_rel, max_iter, time_limit, linear_solver, \
         cg_tolerance, scaling, adaptive_rho, anderson, chordal, threads, method, rho, alpha, \
         polish, memory_limit, verbose, record, record_limit";
@@ -85,10 +96,7 @@ pub(crate) fn settings(keywords: &Bound<PyDict>) -> PyResult<(Settings, Arc<Moni
             "eps_rel" => settings.eps_rel = value.number()?,
             "max_iter" => settings.max_iter = value.integer()?,
             "time_limit" => settings.time_limit = value.seconds()?,
-            "linear_solver" => {
-                let choices = [("auto", Auto), ("direct", Direct), ("cg", Cg)];
-                settings.linear_solver = value.choice(&choices)?;
-            }
+            "linear_solver" => settings.linear_solver = value.linear_solver()?,
             "cg_tolerance" => settings.cg_tolerance = value.number()?,
             "scaling" => settings.scaling = value.switch()?,
             "adaptive_rho" => settings.adaptive_rho = value.switch()?,
@@ -104,7 +112,7 @@ pub(crate) fn settings(keywords: &Bound<PyDict>) -> PyResult<(Settings, Arc<Moni
             "polish" => settings.polish = value.switch()?,
             "memory_limit" => settings.memory_limit = value.integer()?,
             "verbose" => verbose = value.switch()?,
-            "record" => record = value.get::<Option<PathBuf>>("None or the path of a folder")?,
+            "record" => record = value.folder()?,
             "record_limit" => record_limit = value.integer()?,
             _ => return Err(value.unknown("setting", KNOWN)),
         }
@@ -136,5 +144,21 @@ pub(crate) fn options(keywords: &Bound<PyDict>) -> PyResult<Options> {
             _ => return Err(value.unknown("training option", KNOWN)),
         }
     }
+    Ok(options)
+}
+
+pub(crate) fn derivative_options(keywords: &Bound<PyDict>) -> PyResult<conic_derivative::Options> {
+    let mut options = conic_derivative::Options::default();
+    for (name, value) in keywords {
+        let name: String = name.extract()?;
+        let value = Named(&name, &value);
+        match name.as_str() {
+            "smoothing" => options.smoothing = value.number()?,
+            "linear_solver" => options.linear_solver = value.linear_solver()?,
+            "memory_limit" => options.memory_limit = value.integer()?,
+            _ => return Err(value.unknown("option", "smoothing, linear_solver, memory_limit")),
+        }
+    }
+    options.check().map_err(invalid)?;
     Ok(options)
 }

@@ -56,6 +56,15 @@ pub(crate) fn with_vector<R>(
     array.values().map(copy)
 }
 
+/// Copies of flat arrays. `None` becomes an empty one.
+pub(crate) fn vectors<const N: usize>(parts: &[Bound<PyAny>; N]) -> PyResult<[Vec<f64>; N]> {
+    let mut copies = [const { Vec::new() }; N];
+    for (copy, part) in copies.iter_mut().zip(parts).filter(|(_, part)| !part.is_none()) {
+        *copy = with_vector("a part", part, <[f64]>::to_vec)?;
+    }
+    Ok(copies)
+}
+
 /// Whether it is stored by rows, if it is of one of SciPy's compressed classes.
 fn storage(value: &Bound<PyAny>) -> PyResult<Option<bool>> {
     static CLASSES: PyOnceLock<Vec<(Py<PyAny>, bool)>> = PyOnceLock::new();
@@ -117,8 +126,13 @@ pub(crate) fn stage(change: &mut Change, parts: &Bound<PyTuple>) -> PyResult<()>
 }
 
 pub(crate) fn columns<'py>(py: Python<'py>, matrix: &CsMat<f64>) -> Columns<'py> {
+    compressed(py, matrix.to_csc())
+}
+
+/// The same for a matrix in either order.
+pub(crate) fn compressed(py: Python<'_>, matrix: CsMat<f64>) -> Columns<'_> {
     let shape = matrix.shape();
-    let (starts, indices, values) = matrix.to_csc().into_raw_storage();
+    let (starts, indices, values) = matrix.into_raw_storage();
     let signed = |list: Vec<usize>| PyArray1::from_iter(py, list.into_iter().map(|i| i as i64));
     (shape, (PyArray1::from_vec(py, values), signed(indices), signed(starts)))
 }

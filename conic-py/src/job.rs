@@ -29,13 +29,13 @@ fn pool_after_fork(_gil: Python) -> PyResult<Option<&'static ThreadPool>> {
     if id == 0 {
         return Ok(None);
     }
-    let mut slot = POOL.lock().unwrap_or_else(PoisonError::into_inner);
-    if slot.is_none_or(|(owner, _)| owner != id) {
+    let mut held = POOL.lock().unwrap_or_else(PoisonError::into_inner);
+    if held.is_none_or(|(owner, _)| owner != id) {
         let pool = ThreadPoolBuilder::new().stack_size(STACK_BYTES).build();
         let pool = pool.map_err(|error| PyRuntimeError::new_err(error.to_string()))?;
-        *slot = Some((id, Box::leak(Box::new(pool))));
+        *held = Some((id, Box::leak(Box::new(pool))));
     }
-    Ok(slot.map(|(_, pool)| pool))
+    Ok(held.map(|(_, pool)| pool))
 }
 
 fn within<T: Send>(pool: Option<&ThreadPool>, job: impl FnOnce() -> T + Send) -> T {

@@ -7,9 +7,12 @@
 
 mod arguments;
 mod arrays;
+mod derivative;
 mod errors;
+mod family;
 mod fork;
 mod job;
+mod layer;
 mod monitor;
 mod policy;
 mod problem;
@@ -25,8 +28,10 @@ mod _native {
 
     #[pymodule_export]
     use crate::{
+        derivative::Derivative,
+        layer::{Batch, Layer},
         policy::Policy,
-        problem::{Problem, generate, read},
+        problem::{Problem, generate, read, runs},
         psd::{Decompositions, project},
         solve::{solve, solve_batch},
         solver::Solver,

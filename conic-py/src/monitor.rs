@@ -140,15 +140,21 @@ impl Monitor {
         Ok(())
     }
 
-    /// Ends the log of a solve, and gives each warning the first time that it applies.
+    /// Ends the log of a solve, and gives its warnings.
     pub(crate) fn finish(&self, py: Python, solution: &Solution) -> PyResult<()> {
         if self.verbose.load(SeqCst) {
             self.state().has_header = false;
             self.state().log += &format!("{}; {}\n", solution.status, solution.report);
             self.print(py)?;
         }
+        self.warn(py, solution.warnings)
+    }
+
+    /// Gives these warnings and those of the recording, each the first time that it applies.
+    pub(crate) fn warn(&self, py: Python, warnings: &[&str]) -> PyResult<()> {
         let failure = self.folder.as_deref().and_then(Folder::error).map(ToString::to_string);
-        for warning in solution.warnings.iter().copied().chain(failure.as_deref()) {
+        let notice = self.folder.as_deref().and_then(Folder::notice);
+        for warning in warnings.iter().copied().chain(failure.as_deref()).chain(notice) {
             if !self.state().told.iter().any(|told| told == warning) {
                 self.state().told.push(warning.to_owned());
                 let message = CString::new(warning.replace('\0', " "))?;

@@ -132,6 +132,11 @@ pub(crate) fn read(
 }
 
 #[pyfunction]
+pub(crate) fn runs(py: Python, folder: PathBuf) -> PyResult<Vec<Vec<PathBuf>>> {
+    job::run(py, false, move || conic_record::runs(&folder))?.map_err(of_file)
+}
+
+#[pyfunction]
 pub(crate) fn generate(
     py: Python,
     family: &str,

@@ -3,14 +3,15 @@
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use conic_bind::{Answer, Change, Refusal, SharedPolicy};
+use conic_bind::{Answer, Change, MatrixPart, Refusal, SharedPolicy};
 use conic_core::Settings;
+use numpy::PyReadonlyArray1;
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
 use crate::arguments::{self, Named};
-use crate::arrays::{stage, with_vector};
+use crate::arrays::{Vector, stage, with_vector};
 use crate::errors::invalid;
 use crate::job::{self, Cancel};
 use crate::monitor::Monitor;
@@ -67,7 +68,7 @@ impl Solver {
         })
     }
 
-    fn call<T: Send + 'static>(
+    pub(crate) fn call<T: Send + 'static>(
         &self,
         py: Python,
         job: impl FnOnce(&mut conic_bind::Solver) -> T + Send + 'static,
@@ -164,6 +165,33 @@ impl Solver {
             Some(mut solver) => (solver.update(&change), change),
             None => self.call(parts.py(), |solver| (solver.update(&change), change))?,
         };
+        *self.buffers() = Some(change);
+        outcome.map_err(invalid)
+    }
+
+    /// The same, with new values and their positions for `P` and for `A`.
+    fn update_values(
+        &self,
+        parts: &Bound<PyTuple>,
+        values: [Option<Vector>; 2],
+        positions: [Option<PyReadonlyArray1<i64>>; 2],
+    ) -> PyResult<()> {
+        let mut change = self.buffers().take().unwrap_or_default();
+        stage(&mut change, parts)?;
+        let values = values.map(|own| own.map(|own| own.as_array().to_vec()));
+        let positions = positions.map(|own| own.map(|own| own.as_array().to_vec()));
+        let (outcome, change) = self.call(parts.py(), move |solver| {
+            let outcome = MatrixPart::ALL.into_iter().try_for_each(|part| {
+                let Some(values) = &values[part as usize] else { return Ok(()) };
+                change.set_values(
+                    part,
+                    solver.present(),
+                    values,
+                    positions[part as usize].as_deref(),
+                )
+            });
+            (outcome.and_then(|()| solver.update(&change)), change)
+        })?;
         *self.buffers() = Some(change);
         outcome.map_err(invalid)
     }

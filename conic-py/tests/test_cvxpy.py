@@ -245,3 +245,32 @@ def test_training_on_logged_runs():
 
     assert policy == cu.train([map(compiled, walk) for walk in walks], eps=1e-6, **options)
     assert_agrees(problem, Unfold(policy))
+
+
+def test_method_is_ours_when_the_solver_is():
+    register()
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(x - 1)), [x <= 0])
+    for solver, method in [(Unfold(), "admm"), ("UNFOLD", "interior_point")]:
+        assert problem.solve(solver=solver, method=method) == pytest.approx(2, abs=1e-4)
+        assert problem.solver_stats.extra_stats.report.method == method
+    with pytest.raises(cp.SolverError, match="setting of UNFOLD"):
+        problem.solve(solver=cp.CLARABEL, method="admm")
+
+
+def test_a_failure_says_how_the_solve_ended():
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(1e300 * cp.sum(x)), [1e-300 * x >= 1e300])
+    with pytest.raises(cp.SolverError, match=r"ended with \w+ in admm, after \d+ steps.*primal"):
+        problem.solve(solver=Unfold(), method="admm")
+
+
+@pytest.mark.parametrize("attribute", [{}, {"nonneg": True}, {"symmetric": True}])
+def test_a_first_solve_starts_from_the_variables(attribute):
+    target = np.array([[1.0, 2, 3], [2, 4, 5], [3, 5, 6]])
+    for warm_start in (True, False):
+        X = cp.Variable((3, 3), value=target, **attribute)
+        problem = cp.Problem(cp.Minimize(cp.sum_squares(X - target)), [X <= 9])
+        problem.solve(solver=Unfold(method="admm"), warm_start=warm_start)
+        solution = problem.solver_stats.extra_stats
+        assert (solution.report.start == "given") == warm_start == (solution.iterations <= 1)

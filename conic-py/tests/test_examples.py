@@ -16,6 +16,8 @@ import portfolio
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", ROOT / "conic-py/README.md", *sorted(ROOT.glob("docs/*.md"))]
+# It needs PyTorch and JAX, so test_layers.py runs it.
+PAGES.remove(ROOT / "docs/derivatives.md")
 
 
 def code_of(page):

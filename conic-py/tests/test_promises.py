@@ -7,6 +7,12 @@ from pathlib import Path
 
 import conic_unfold as cu
 import conic_unfold.cvxpy
+import conic_unfold.cvxpylayers
+import conic_unfold.jax
+import conic_unfold.qpsolvers
+import conic_unfold.torch
+
+SPECIAL = ("__init__", "__call__")
 
 
 def parameters(name, function):
@@ -21,8 +27,14 @@ def parameters(name, function):
             yield f"{name} position {index} {parameter.name}"
 
 
+def is_ours(item, member):
+    """What a class inherits from another package is that package's to keep."""
+    owner = next(base for base in item.__mro__ if member in vars(base))
+    return not owner.__module__.startswith(("torch", "cvxpylayers")) and owner is not tuple
+
+
 def offered():
-    for module in (cu, conic_unfold.cvxpy):
+    for module in (cu, cu.cvxpy, cu.cvxpylayers, cu.jax, cu.qpsolvers, cu.torch):
         for short in module.__all__:
             name, item = f"{module.__name__}.{short}", getattr(module, short)
             yield name
@@ -32,7 +44,7 @@ def offered():
                 yield from (f"{name}.{field.name}" for field in dataclasses.fields(item))
             for member in dir(item) if inspect.isclass(item) else ():
                 value = getattr(item, member)
-                if member == "__init__" or not member.startswith("_"):
+                if is_ours(item, member) and (member in SPECIAL or not member.startswith("_")):
                     routine = inspect.isfunction(value) or inspect.ismethod(value)
                     own = f"{name}.{member}"
                     yield from parameters(own, value) if routine else [own]

@@ -70,6 +70,35 @@ def test_solve_qp(form):
     assert_allclose(cu.solve_qp(form(P), q), np.linalg.solve(P, -q), atol=1e-4)
 
 
+def test_one_number_is_the_limit_of_every_entry():
+    P, q = np.eye(3), np.array([1.0, -1, -3])
+    assert_allclose(cu.solve_qp(P, q, G=P, h=2, lb=0), [0, 1, 2], atol=1e-4)
+    solver = cu.QPSolver(P, q, sp.eye(3), u=np.float64(2), lb=0, eps=1e-8)
+    assert_allclose(solver.solve().x, [0, 1, 2], atol=1e-6)
+    solver.update(l=0.5, ub=np.array(1.5))
+    assert_allclose(solver.solve().x, [0.5, 1, 1.5], atol=1e-6)
+
+
+def test_values_are_updated_as_in_osqp():
+    rng = np.random.default_rng(3)
+    P, q, A, *_ = draw(rng).values()
+    upper, limits = sp.csc_matrix(np.triu(P)), np.full(ROWS, -1.0)
+    theirs = osqp.OSQP()
+    theirs.setup(upper, q, A.copy(), np.full(ROWS, -np.inf), limits, eps_abs=1e-9, eps_rel=1e-9)
+    conic = cu.Problem(P, q, A, limits, [cu.Cone.nonnegative(ROWS)])
+    ours = [cu.QPSolver(P, q, A, u=limits, eps=1e-9), cu.Solver(conic, eps=1e-9)]
+    for change in [
+        {"Px": 2 * upper.data, "Ax": rng.normal(size=A.nnz), "q": -q},
+        {"Ax": np.array([3.0, -2]), "Ax_idx": np.array([1, 9])},
+        {"Px": np.array([99.0]), "Px_idx": np.array([2])},
+    ]:
+        theirs.update(**change)
+        expected = theirs.solve(raise_error=True).x
+        for solver in ours:
+            solver.update(**change)
+            assert_allclose(solver.solve().x, expected, atol=1e-5)
+
+
 def test_solve_qp_returns_none_without_a_solution():
     assert cu.solve_qp(np.eye(1), [0], G=[1], h=[0], lb=[1]) is None
     assert cu.solve_qp(None, [1], ub=[0]) is None
@@ -84,6 +113,17 @@ def test_solve_qp_returns_none_without_a_solution():
         (lambda P, q: cu.solve_qp(P, q, A=P, b=[1]), r"A has shape \(2, 2\), but b and q need"),
         (lambda P, q: cu.solve_qp(P, q, lb=[0]), "length of lb is 1"),
         (lambda P, q: cu.solve_qp(P, q, ub=[0, np.nan]), r"ub\[1\] is NaN"),
+        (lambda P, q: cu.solve_qp(P, q, [[1, 1], [np.nan, 1]], q, P, q), r"G\[1, 0\] is NaN"),
+        (lambda P, q: cu.solve_qp(P, q, P, q, [1, np.inf], [1]), r"A\[0, 1\] is inf"),
+        (lambda P, q: cu.solve_qp(P, q, P, [1, -np.inf], P, q), r"h\[1\] is -inf"),
+        (lambda P, q: cu.solve_qp(P, q, P, q, P, [1, np.inf]), r"b\[1\] is inf"),
+        (lambda P, q: cu.solve_qp(P, q, P, q, lb=np.inf), r"lb\[0\] is inf"),
+        (lambda P, q: cu.QPSolver(P, q, P, u=[]), "length of u is 0, but should be 2"),
+        (lambda P, q: cu.QPSolver(P, q, P).update(Ax=[1]), "Ax has 1 values, but A stores 2"),
+        (lambda P, q: cu.QPSolver(P, q, P).update(Ax=[1], Ax_idx=[-1]), "Ax_idx has -1"),
+        (lambda P, q: cu.QPSolver(P, q, P).update(Px=[1], Px_idx=[0, 1]), "different lengths"),
+        (lambda P, q: cu.QPSolver(P, q, P).update(A=P, Ax=q), "not both"),
+        (lambda P, q: cu.QPSolver(P, q, sp.csr_array(P + 1)).update(Ax=[1] * 4), "by rows"),
         (lambda P, q: cu.solve_qp(P, q, initvals=[0]), "length of initvals is 1"),
         (lambda P, q: cu.QPSolver(P, q, P, l=[0, 2], u=[1, 1]), r"l\[1\] = 2 and u\[1\] = 1"),
         (lambda P, q: cu.QPSolver(P, q, u=[1]), "length of u is 1, but should be 0"),

@@ -17,9 +17,13 @@ def recorded(folder):
 
 def test_a_solver_records_up_to_the_limit(qp, tmp_path):
     solver = cu.Solver(cu.Problem(**qp), record=tmp_path / "run", record_limit=12)
-    for total in range(14):
-        solver.update(b=[total, 0, 0, 0])
-        solver.solve()
+    with pytest.warns(RuntimeWarning, match="run has reached its record_limit of 12") as caught:
+        for total in range(14):
+            solver.update(b=[total, 0, 0, 0])
+            solver.solve()
+    assert len(caught) == 1
+    with pytest.warns(RuntimeWarning, match="record_limit of 12"):
+        cu.solve(cu.Problem(**qp), record=tmp_path / "run", record_limit=12)
     assert [problem.b[0] for problem in recorded(tmp_path / "run")] == list(range(12))
 
 
@@ -57,3 +61,36 @@ def test_a_forked_process_starts_its_own_run(qp, tmp_path):
     solver.solve()
     names = sorted(path.stem for path in tmp_path.iterdir())
     assert names == ["run-0000-000000", "run-0000-000001", "run-0001-000000"]
+
+
+def test_every_path_may_begin_at_home(qp, policy, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    cu.solve(problem := cu.Problem(**qp), record="~/recorded")
+    problem.save("~/problem.json")
+    policy.save("~/policy.json")
+    assert {path.name for path in tmp_path.iterdir()} == {"recorded", "problem.json", "policy.json"}
+    assert cu.Policy.load("~/policy.json") == policy
+    assert_allclose(cu.read("~/problem.json").problem.q, problem.q)
+
+
+def test_training_takes_the_whole_folder(examples, tmp_path):
+    runs, options = [examples[k : k + 2] for k in range(0, 20, 2)], {"effort": 0.01}
+    options |= {"progress": False, "source": ""}
+    for run in runs:
+        solver = cu.Solver(run[0], record=tmp_path)
+        for problem in run:
+            solver.update(problem)
+            solver.solve()
+    saved = recorded(tmp_path)
+    assert cu.train(tmp_path, **options) == cu.train(
+        zip(saved[::2], saved[1::2], strict=True), **options
+    )
+    (tmp_path / "run-0010-000000.json").touch()
+    with pytest.warns(UserWarning, match="skipped .*run-0010"):
+        assert cu.train(str(tmp_path), runs=False, **options) == cu.train(saved, **options)
+    with pytest.raises(FileNotFoundError):
+        cu.train(tmp_path / "nowhere")
+    (tmp_path / "empty").mkdir()
+    with pytest.raises(ValueError, match="no problem file"):
+        cu.train(tmp_path / "empty")

@@ -50,6 +50,18 @@ impl Data {
         Ok(Self { a, limits, layout, conic })
     }
 
+    /// That of the user's `A`.
+    pub(crate) fn shape(&self) -> (usize, usize) {
+        self.a.shape()
+    }
+
+    /// Writes the conic `s` and `z` of a point with `y` and then `w` as its `multipliers`.
+    pub(crate) fn conic_point(&self, [s, z]: [&mut [f64]; 2], x: &[f64], multipliers: &[f64]) {
+        s.copy_from_slice(&self.conic.b);
+        self.conic.a.iter().for_each(|(value, (i, j))| s[i] -= value * x[j]);
+        self.layout.split([s, z], multipliers);
+    }
+
     /// The same data in a layout that fits its limits, if the present one does not.
     pub(crate) fn widened(&self) -> Result<Option<Self>, Error> {
         if self.layout.fits(&self.limits) {
@@ -118,7 +130,7 @@ fn same_pattern(one: &CsMat<f64>, other: &CsMat<f64>) -> bool {
 }
 
 /// Allocates only for another pattern.
-fn copy_matrix(stored: &mut CsMat<f64>, given: &CsMat<f64>) {
+pub fn copy_matrix(stored: &mut CsMat<f64>, given: &CsMat<f64>) {
     if same_pattern(stored, given) {
         stored.data_mut().copy_from_slice(given.data());
     } else {

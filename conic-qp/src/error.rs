@@ -31,3 +31,10 @@ pub(crate) fn check_size(what: &'static str, found: usize, expected: usize) -> R
 pub(crate) fn not_finite(place: String, value: f64) -> Error {
     conic_core::Error::NotFinite { place, value }.into()
 }
+
+pub(crate) fn check_finite(name: &str, values: &[f64]) -> Result<(), Error> {
+    match values.iter().position(|value| !value.is_finite()) {
+        Some(i) => Err(not_finite(format!("{name}[{i}]"), values[i])),
+        None => Ok(()),
+    }
+}

@@ -10,7 +10,7 @@ use sprs::CsMat;
 use crate::limits::{Limits, NO_LIMIT};
 
 #[derive(Clone, Copy, Debug)]
-enum Place {
+pub(crate) enum Place {
     /// This row holds `aᵀx = u`.
     Equality(usize),
     /// This row holds `aᵀx ≤ u`, and the next `-aᵀx ≤ -l`.
@@ -56,6 +56,10 @@ impl Layout {
         let count = if self.leaves_out(limits) { limits.lower.len() } else { self.places.len() };
         let stays = |i| matches!(self.places.get(i), Some(Place::Equality(_)));
         Self::new(count, |i| stays(i) && limits.is_equality(i))
+    }
+
+    pub(crate) fn places(&self) -> &[Place] {
+        &self.places
     }
 
     pub(crate) fn rows(&self) -> usize {

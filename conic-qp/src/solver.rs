@@ -8,7 +8,7 @@ use conic_core::{Policy, Settings, Status};
 use sprs::CsMat;
 
 use crate::data::Data;
-use crate::error::{check_size, not_finite};
+use crate::error::{check_finite, check_size};
 use crate::{Error, Problem, Update};
 
 /// An answer, with `Px + q + Aᵀy + w = 0` at the optimum.
@@ -154,9 +154,7 @@ impl Solver {
 
     fn start_from_point(&mut self) -> Result<(), Error> {
         let Point { x, multipliers, s, z, .. } = &mut self.point;
-        s.copy_from_slice(&self.data.conic.b);
-        self.data.conic.a.iter().for_each(|(value, (i, j))| s[i] -= value * x[j]);
-        self.data.layout.split([s, z], multipliers);
+        self.data.conic_point([s, z], x, multipliers);
         Ok(self.inner.warm_start(x, s, z)?)
     }
 
@@ -168,11 +166,7 @@ impl Solver {
         check_size("the length of x", x.len(), n)?;
         check_size("the length of y", y.len(), if y.is_empty() { 0 } else { m })?;
         check_size("the length of w", w.len(), if w.is_empty() { 0 } else { n })?;
-        for (name, values) in [("x", x), ("y", y), ("w", w)] {
-            if let Some(i) = values.iter().position(|value| !value.is_finite()) {
-                return Err(not_finite(format!("{name}[{i}]"), values[i]));
-            }
-        }
+        [("x", x), ("y", y), ("w", w)].iter().try_for_each(|own| check_finite(own.0, own.1))?;
         let point = &mut self.point;
         point.x.copy_from_slice(x);
         point.multipliers.fill(0.0);

@@ -1,13 +1,25 @@
 #![doc = include_str!("../README.md")]
 
+mod runs;
+
 use std::fs::{self, File};
 use std::io::{self, ErrorKind};
 use std::path::{self, Path, PathBuf};
 use std::process;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 use conic_core::{Problem, Recorder};
+
+pub use runs::runs;
+
+/// Replaces a leading `~` by the home folder, as a shell would have.
+pub fn expand_home(path: &Path) -> PathBuf {
+    match (path.strip_prefix("~"), std::env::home_dir()) {
+        (Ok(rest), Some(home)) => home.join(rest),
+        _ => path.to_owned(),
+    }
+}
 
 /// A recorder that adds one run to a folder, as `run-0000-000000.json` and so on.
 ///
@@ -19,7 +31,8 @@ pub struct Folder {
     limit: usize,
     run: Mutex<Option<Run>>,
     count: AtomicUsize,
-    full: AtomicBool,
+    /// What to tell the user, once the folder is full.
+    full: OnceLock<String>,
     error: OnceLock<io::Error>,
 }
 
@@ -39,16 +52,16 @@ impl Folder {
 
     /// Records until the folder holds `limit` problems, those of earlier runs included.
     ///
-    /// The folder is made when the first problem arrives.
+    /// The folder is made when the first problem arrives. A leading `~` is the home folder.
     pub fn new(path: impl AsRef<Path>, limit: usize) -> Self {
-        let path = path.as_ref();
+        let path = expand_home(path.as_ref());
         Self {
             // The program may change its working directory later.
-            path: path::absolute(path).unwrap_or_else(|_| path.to_owned()),
+            path: path::absolute(&path).unwrap_or(path),
             limit,
             run: Mutex::default(),
             count: AtomicUsize::new(0),
-            full: AtomicBool::new(limit == 0),
+            full: OnceLock::new(),
             error: OnceLock::new(),
         }
     }
@@ -61,6 +74,11 @@ impl Folder {
     /// The failure that ended the recording, if one did. Reaching the limit is none.
     pub fn error(&self) -> Option<&io::Error> {
         self.error.get()
+    }
+
+    /// A sentence for the user, once the limit has ended the recording.
+    pub fn notice(&self) -> Option<&str> {
+        self.full.get().map(String::as_str)
     }
 
     fn file(&self, run: u64, step: usize) -> PathBuf {
@@ -128,7 +146,7 @@ fn run_of(name: &str) -> Option<u32> {
 
 impl Recorder for Folder {
     fn is_open(&self) -> bool {
-        !self.full.load(Relaxed) && self.error.get().is_none()
+        self.limit > 0 && self.full.get().is_none() && self.error.get().is_none()
     }
 
     fn record(&self, problem: &Problem) {
@@ -137,7 +155,13 @@ impl Recorder for Folder {
             return;
         }
         match self.save(&mut run, problem) {
-            Ok(room) => self.full.store(!room, Relaxed),
+            Ok(true) => {}
+            Ok(false) => {
+                let (path, limit) = (self.path.display(), self.limit);
+                self.full.get_or_init(|| {
+                    format!("recording has ended: {path} has reached its record_limit of {limit}")
+                });
+            }
             Err(cause) => {
                 let message = format!("cannot record in {}: {cause}", self.path.display());
                 self.error.get_or_init(|| io::Error::new(cause.kind(), message));

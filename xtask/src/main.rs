@@ -3,7 +3,6 @@
 mod generate;
 mod interrupt;
 mod memory;
-mod runs;
 mod shipped;
 mod solve;
 mod steer;

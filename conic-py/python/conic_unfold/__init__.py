@@ -2,8 +2,12 @@
 
 State a `Problem` or `read` one, and `solve` it. `train` on a list of problems gives a `Policy`
 that makes their kind faster to solve. The module `conic_unfold.cvxpy` does the same for CVXPY.
+`Derivative` and `Layer` differentiate solutions, and the modules `torch`, `jax` and `cvxpylayers`
+put them into networks.
 """
 
+from ._derivative import Derivative, Gradient, Tangent
+from ._layer import Batch, Layer
 from ._native import __version__
 from ._policy import Policy, train
 from ._problem import Cone, Model, Problem, generate, read
@@ -13,7 +17,11 @@ from ._solution import QPSolution, Report, Residuals, Solution
 from ._solver import Solver, solve, solve_batch
 
 __all__ = [
+    "Batch",
     "Cone",
+    "Derivative",
+    "Gradient",
+    "Layer",
     "Model",
     "Policy",
     "Problem",
@@ -23,6 +31,7 @@ __all__ = [
     "Residuals",
     "Solution",
     "Solver",
+    "Tangent",
     "__version__",
     "generate",
     "project_psd",

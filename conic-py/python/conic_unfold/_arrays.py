@@ -75,3 +75,18 @@ def matrix(name: str, value: Any) -> Compressed:
 def required(**parts: object) -> list[object]:
     """Refuses `None`, which the native module takes for a part that is left out."""
     return [real(name, value) if value is None else value for name, value in parts.items()]
+
+
+def positions(name: str, value: ArrayLike) -> NDArray[np.int64]:
+    array = np.asarray(value)
+    if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
+        raise TypeError(f"{name} must be a vector of integers")
+    return _plain(array, np.int64)
+
+
+def spread(name: str, value: Any, length: int) -> Any:
+    """A single number as a limit is that of every entry. Anything else stays as it is."""
+    if value is None or isinstance(value, list | tuple) or getattr(value, "ndim", 0) != 0:
+        return value
+    array = real(name, value)
+    return array if array.ndim else np.full(length, array)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, Literal, TypedDict, Unpack
 
 from . import _native
-from ._problem import Path, Problem, expect, expect_all
+from ._problem import Path, Problem, expect, expect_all, read
 
 
 class Policy:
@@ -36,11 +36,11 @@ class Policy:
     @classmethod
     def load(cls, path: Path) -> Policy:
         """Reads a policy file."""
-        return cls._wrap(_native.Policy.load(path))
+        return cls._wrap(_native.Policy.load(os.path.expanduser(path)))
 
     def save(self, path: Path) -> None:
         """Writes a policy file. An old one is replaced only by a whole new one."""
-        self._handle.save(path)
+        self._handle.save(os.path.expanduser(path))
 
     @classmethod
     def from_json(cls, text: str) -> Policy:
@@ -102,13 +102,40 @@ def _is_run(entry: object) -> bool:
     return isinstance(entry, Iterable) and not isinstance(entry, str)
 
 
+def _recorded(folder: Path, in_runs: bool | None) -> Any:
+    """A file that cannot be read is named and left out, so that it does not cost the rest."""
+    lists = _native.runs(os.path.expanduser(folder))
+    if in_runs is None:
+        in_runs = any(len(own) > 1 and os.path.basename(own[0]).startswith("run-") for own in lists)
+    runs: list[list[Problem]] = []
+    for files in lists:
+        runs.append([])
+        for file in files:
+            try:
+                runs[-1].append(read(file).problem)
+            except (OSError, ValueError) as error:
+                warnings.warn(f"training skipped {error}", stacklevel=3)
+                # The ticks on either side of a missing one do not follow each other.
+                runs.append([])
+    if not any(runs):
+        raise ValueError(f"{os.fspath(folder)}: the folder has no problem file that can be read")
+    return [run for run in runs if run] if in_runs else [own for run in runs for own in run]
+
+
 def train(
-    problems: Iterable[Problem] | Iterable[Iterable[Problem]], **options: Unpack[Options]
+    problems: Iterable[Problem] | Iterable[Iterable[Problem]] | Path,
+    *,
+    runs: bool | None = None,
+    **options: Unpack[Options],
 ) -> Policy:
     """Trains a policy on examples. About a hundred are enough, and some are kept for testing.
 
     For a solver that is updated in a loop, pass a list of runs, each a list of problems in the
     order of time. The policy then learns from warm starts too.
+
+    `problems` may also be a folder of problem files. What one solver recorded there is a run.
+    `runs=False` says that each solve starts cold all the same, and `runs=True` that the files of
+    any other folder are in the order of time.
 
     Examples that cannot be solved are left out with a warning. If learning gains nothing, the
     policy is the plain solver. The same examples and options give the same policy.
@@ -130,10 +157,16 @@ def train(
         progress = _to_stderr if progress else lambda text: None
     if not callable(progress):
         raise TypeError(f"progress is {progress!r}, but must be True, False or a function")
+    checkpoint = None if checkpoint is None else os.path.expanduser(checkpoint)
     if checkpoint is not None and not os.access(os.path.dirname(checkpoint) or ".", os.W_OK):
         raise ValueError(f"{os.fspath(checkpoint)}: cannot write in the checkpoint's folder")
-    runs, in_runs = _runs(problems)
-    examples = [[problem._handle for problem in run] for run in runs]
+    if isinstance(problems, str | os.PathLike):
+        options.setdefault("source", os.path.basename(os.path.abspath(problems)))
+        problems = _recorded(problems, runs)
+    elif runs is not None:
+        raise TypeError("runs is for a folder: otherwise pass a list of runs, or of problems")
+    lists, in_runs = _runs(problems)
+    examples = [[problem._handle for problem in run] for run in lists]
     started = time.monotonic()
 
     def show(line: str) -> None:

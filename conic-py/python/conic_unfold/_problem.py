@@ -157,7 +157,7 @@ class Problem:
 
     def save(self, path: Path) -> None:
         """Writes a `.json` or `.json.gz` file. An old one is replaced only by a whole new one."""
-        self._handle.save(path)
+        self._handle.save(os.path.expanduser(path))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Problem, (self.P, self.q, self.A, self.b, self.cones)
@@ -188,7 +188,7 @@ def read(path: Path, *, memory_limit: int | None = None) -> Model:
     Raises `OSError` if the file cannot be opened, and `ValueError` if it is malformed or would
     take more than `memory_limit` bytes, which is 2 GiB by default.
     """
-    problem, maximize, constant, names, notes = _native.read(path, memory_limit)
+    problem, maximize, constant, names, notes = _native.read(os.path.expanduser(path), memory_limit)
     for note in notes:
         warnings.warn(f"{os.fspath(path)}: {note}", stacklevel=2)
     return Model(Problem._wrap(problem), names, maximize, constant)

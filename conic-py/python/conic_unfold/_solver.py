@@ -1,12 +1,12 @@
 """Solving: once, in a batch, or again and again with updates."""
 
 from collections.abc import Iterable
-from typing import Literal, NoReturn, TypedDict, Unpack
+from typing import Any, Literal, NoReturn, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
 
 from . import _native
-from ._arrays import Matrix
+from ._arrays import Matrix, positions, vector
 from ._policy import Policy, native_policy
 from ._problem import Path, Problem, expect, expect_all
 from ._solution import Solution
@@ -73,6 +73,15 @@ class SetUp:
     __slots__ = ("_handle",)
     _handle: _native.Solver
 
+    def _update_values(self, parts: tuple[object, ...], *given: Any) -> None:
+        values, places = [], []
+        for name, own, at in [("Px", *given[:2]), ("Ax", *given[2:])]:
+            if own is None and at is not None:
+                raise TypeError(f"{name}_idx is given without {name}")
+            values.append(None if own is None else vector(name, own))
+            places.append(None if at is None else positions(f"{name}_idx", at))
+        self._handle.update_values(parts, values, places)
+
     def cold_start(self) -> None:
         """Starts the next solve as the first one did."""
         self._handle.cold_start()
@@ -115,15 +124,25 @@ class Solver(SetUp):
         q: ArrayLike | None = None,
         A: Matrix | None = None,
         b: ArrayLike | None = None,
+        Px: ArrayLike | None = None,
+        Px_idx: ArrayLike | None = None,
+        Ax: ArrayLike | None = None,
+        Ax_idx: ArrayLike | None = None,
     ) -> None:
         """Replaces some parts of the data, or all with those of a problem with the same cones.
 
         The factorization stays if the matrices do. Their nonzeros must lie where the first problem
         stored an entry, which may have been an explicit zero. A refused update changes nothing.
+
+        As in OSQP, `Px` and `Ax` replace only the values of a matrix, all or those at `Px_idx` and
+        `Ax_idx`. They are in the order of its columns, and for `P` those of its upper triangle.
         """
-        if problem is None:
+        whole = Px is None and Px_idx is None and Ax is None and Ax_idx is None
+        if problem is None and whole:
             self._handle.update(P, A, q, b)
-        elif P is None and q is None and A is None and b is None:
+        elif problem is None:
+            self._update_values((P, A, q, b), Px, Px_idx, Ax, Ax_idx)
+        elif whole and P is None and q is None and A is None and b is None:
             self._handle.replace(expect("problem", problem, Problem)._handle)
         else:
             raise TypeError("update takes a problem or some of P, q, A and b, but not both")

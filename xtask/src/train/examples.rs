@@ -10,7 +10,7 @@ use problem_gen::Family;
 use rayon::prelude::*;
 
 use super::Arguments;
-use crate::{memory, runs};
+use crate::memory;
 
 #[derive(Default)]
 pub struct Examples {
@@ -37,8 +37,11 @@ pub fn draw(arguments: &Arguments) -> Result<Examples> {
 
 /// A file that cannot be read is named and left out, so that one bad file does not cost the rest.
 pub fn read(folder: &Path, arguments: &Arguments) -> Result<Examples> {
-    let lists =
-        if arguments.runs { runs::files(folder)? } else { vec![conic_io::problem_files(folder)?] };
+    let lists = if arguments.runs {
+        conic_record::runs(folder)?
+    } else {
+        vec![conic_io::problem_files(folder)?]
+    };
     let source = folder
         .canonicalize()
         .ok()

@@ -40,9 +40,7 @@ def _with_bounds(data: dict[str, Any]) -> tuple[Any, Array]:
     return sp.csc_array((values, indices, starts), shape=(len(b), A.shape[1])), b
 
 
-def problem_of(data: dict[str, Any]) -> Problem:
-    """The variables and the first rows are CVXPY's, in its order."""
-    (A, b), dims = _with_bounds(data), data["dims"]
+def cones_of(dims: Any) -> list[Cone]:
     second_order = {size: Cone.second_order(size) for size in set(dims.soc)}
     cones = [
         Cone.zero(dims.zero),
@@ -51,7 +49,14 @@ def problem_of(data: dict[str, Any]) -> Problem:
         *map(Cone.psd, dims.psd),
         *[Cone.exponential()] * dims.exp,
         *map(Cone.power, dims.p3d),
-        Cone.nonnegative(len(b) - len(data[keys.B])),
     ]
+    return [cone for cone in cones if cone.size]
+
+
+def problem_of(data: dict[str, Any]) -> Problem:
+    """The variables and the first rows are CVXPY's, in its order."""
+    (A, b), cones = _with_bounds(data), cones_of(data["dims"])
+    if bounds := len(b) - len(data[keys.B]):
+        cones.append(Cone.nonnegative(bounds))
     P = _upper_triangle(data[keys.P]) if keys.P in data else None
-    return Problem(P, data[keys.C], A, b, [cone for cone in cones if cone.size])
+    return Problem(P, data[keys.C], A, b, cones)

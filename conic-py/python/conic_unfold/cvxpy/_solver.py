@@ -2,10 +2,11 @@
 
 import sys
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any, Unpack, get_args, get_type_hints
 
 from cvxpy import settings as keys
 from cvxpy.error import SolverError
+from cvxpy.problems.problem import Problem as Modelled
 from cvxpy.reductions import solution as answers
 from cvxpy.reductions.solvers import defines
 
@@ -14,6 +15,7 @@ from .._problem import Problem
 from .._solution import Solution
 from .._solver import Settings, Solver
 from ._data import problem_of
+from ._start import given_point
 from ._versions import Base, dual_values, failure
 
 # CVXPY's users expect more digits than the solver's own default gives.
@@ -40,6 +42,15 @@ CITATION = """
 
 class Refusal(SolverError, ValueError):
     """Data or a setting that the solver does not take."""
+
+
+def _explain(solution: Solution) -> str:
+    errors = ", ".join(f"{name} {value:.1e}" for name, value in vars(solution.residuals).items())
+    return (
+        f"Solver '{NAME}' ended with {solution.status} in {solution.report.method}, after "
+        f"{solution.iterations} steps. The errors of its best point are: {errors}. "
+        "Try a larger eps, data of more similar sizes, or another method."
+    )
 
 
 @dataclass
@@ -121,18 +132,29 @@ class Unfold(Base):
         settings.pop("use_quad_obj", None)
         cache = {} if solver_cache is None else solver_cache
         setup: _Setup = cache.setdefault(self.name(), _Setup())
+        before = setup.solver
         try:
-            solver = setup.load(problem_of(data), self._policy, settings)
+            solver = setup.load(problem := problem_of(data), self._policy, settings)
         except ValueError as error:
             raise Refusal(str(error)) from None
         if not warm_start:
             solver.cold_start()
+        elif solver is not before:
+            # CVXPY tells its chain which problem is being solved, and does not tell the solver.
+            caller = sys._getframe(1).f_locals.get("problem")
+            if point := given_point(
+                caller if isinstance(caller, Modelled) else None, data, problem
+            ):
+                solver.warm_start(*point)
         solver._handle.set_verbose(bool(verbose or settings.get("verbose")))
         return solver.solve()
 
     def invert(self, solution: Solution, inverse_data: Any) -> Any:
         """States the solution in terms of CVXPY's variables and constraints."""
         status = STATUSES.get(solution.status, keys.SOLVER_ERROR)
+        if status == keys.SOLVER_ERROR:
+            # CVXPY's own error would say only that the solver failed.
+            raise SolverError(_explain(solution))
         statistics = {
             keys.SETUP_TIME: solution.setup_seconds,
             keys.SOLVE_TIME: solution.solve_seconds,
@@ -148,6 +170,24 @@ class Unfold(Base):
         variables = {inverse_data[self.VAR_ID]: solution.x}
         return answers.Solution(status, value, variables, duals, statistics)
 
+
+def _offer_method(name: str) -> None:
+    """CVXPY takes the keyword `method` for itself, and looks its value up among registered ones."""
+    earlier = Modelled.REGISTERED_SOLVE_METHODS.get(name)
+
+    def solve(problem: Modelled, *arguments: Any, **keywords: Any) -> Any:
+        solver = arguments[0] if arguments else keywords.get("solver")
+        if isinstance(solver, Unfold) or str(solver).upper() == NAME:
+            return problem._solve(*arguments, **keywords, method=name)
+        if earlier is None:
+            raise SolverError(f"method={name!r} is a setting of {NAME}, which is not the solver")
+        return earlier(problem, *arguments, **keywords)
+
+    Modelled.register_solve(name, solve)
+
+
+for _name in get_args(get_type_hints(Settings)["method"]):
+    _offer_method(_name)
 
 # A compiled problem holds on to its solver, so `register` changes this one in place.
 _REGISTERED = Unfold()

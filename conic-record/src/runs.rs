@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use conic_io::{Cause, Error};
 
 /// Compares runs of digits by their value, so that `step2` comes before `step10`.
 fn natural(path: &Path) -> (Vec<(usize, Vec<u8>)>, PathBuf) {
@@ -28,10 +28,14 @@ fn recorded_run(path: &Path) -> Option<u64> {
 
 /// The problem files of the folder itself, and of each sub-folder that has some. A recorder's
 /// files are split into the runs that it wrote.
-pub fn files(folder: &Path) -> Result<Vec<Vec<PathBuf>>> {
+pub fn runs(folder: &Path) -> Result<Vec<Vec<PathBuf>>, Error> {
     let entries =
         folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-    let mut folders: Vec<PathBuf> = entries.with_context(|| folder.display().to_string())?;
+    let mut folders: Vec<PathBuf> = entries.map_err(|cause| {
+        let mut error = Error::from(Cause::Io(cause));
+        error.path = Some(folder.into());
+        error
+    })?;
     folders.retain(|path| {
         path.is_dir() && !path.file_name().unwrap_or_default().as_encoded_bytes().starts_with(b".")
     });
@@ -44,8 +48,8 @@ pub fn files(folder: &Path) -> Result<Vec<Vec<PathBuf>>> {
                 let parts = files.chunk_by(|a, b| recorded_run(a) == recorded_run(b));
                 runs.extend(parts.map(Vec::from));
             }
-            Err(error) if matches!(error.cause, conic_io::Cause::NoProblems) => {}
-            Err(error) => return Err(error.into()),
+            Err(error) if matches!(error.cause, Cause::NoProblems) => {}
+            Err(error) => return Err(error),
         }
     }
     Ok(runs)
@@ -67,12 +71,12 @@ mod tests {
         use conic_core::Recorder;
 
         let folder = tempfile::tempdir().unwrap();
-        let problem = problem_gen::Family::Mpc.instance(2, 0, 0).unwrap();
+        let problem = planted::plant(0, 2, 2, &[]).problem;
         for (place, ticks) in [("", 3), ("", 2), ("day10", 1), ("day9", 4), ("day9", 5)] {
-            let recorder = conic_record::Folder::new(folder.path().join(place), 100);
+            let recorder = crate::Folder::new(folder.path().join(place), 100);
             (0..ticks).for_each(|_| recorder.record(&problem));
         }
-        let runs = files(folder.path()).unwrap();
+        let runs = runs(folder.path()).unwrap();
         assert_eq!(Vec::from_iter(runs.iter().map(Vec::len)), [3, 2, 4, 5, 1]);
         assert!(runs[1][1].ends_with("run-0001-000001.json"));
     }
