@@ -1,11 +1,14 @@
 #![doc = include_str!("../README.md")]
 
+mod blocks;
 #[doc(hidden)]
 pub mod lanczos;
 #[doc(hidden)]
 pub mod memory;
 #[doc(hidden)]
 pub mod outer;
+#[doc(hidden)]
+pub mod panel;
 #[doc(hidden)]
 pub mod sparse;
 #[doc(hidden)]

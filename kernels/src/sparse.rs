@@ -5,10 +5,13 @@ use std::sync::Arc;
 
 use sprs::{CsMatView, CsMatViewI};
 
+use crate::blocks::Blocks;
 use crate::vector::{add_scaled, dot, vectorized};
 
 /// Below this mean column length, one flat loop over the entries beats a loop per column.
 pub const SHORT_COLUMN: usize = 8;
+/// What an entry of a dense block costs in a product, beside a scattered one.
+const DENSE_SHARE: f64 = 0.2;
 
 /// Where the entries are. `new` checks the bounds that the kernels rely on.
 #[derive(Clone, Debug)]
@@ -18,6 +21,8 @@ pub struct Pattern {
     indices: Vec<u32>,
     /// The column of each entry, kept only when columns are short.
     owners: Vec<u32>,
+    /// Found when a matrix is made, if most entries lie in dense blocks.
+    blocks: Option<Blocks>,
 }
 
 impl Pattern {
@@ -36,7 +41,7 @@ impl Pattern {
                 *owner = column;
             }
         }
-        Self { rows, starts, indices, owners }
+        Self { rows, starts, indices, owners, blocks: None }
     }
 
     pub fn rows(&self) -> usize {
@@ -133,7 +138,8 @@ pub struct Sparse {
 
 impl Sparse {
     #[doc(hidden)]
-    pub fn zeros(pattern: Pattern) -> Self {
+    pub fn zeros(mut pattern: Pattern) -> Self {
+        pattern.blocks = Blocks::find(&pattern);
         Self { values: vec![0.0; pattern.len()], pattern: Arc::new(pattern) }
     }
 
@@ -144,8 +150,17 @@ impl Sparse {
         }
         let narrow = |indices: &[usize]| indices.iter().map(|&index| index as u32).collect();
         let (starts, indices) = (narrow(&matrix.proper_indptr()), narrow(matrix.indices()));
-        let pattern = Arc::new(Pattern::new(matrix.rows(), starts, indices));
-        Self { pattern, values: matrix.data().to_vec() }
+        let mut pattern = Pattern::new(matrix.rows(), starts, indices);
+        pattern.blocks = Blocks::find(&pattern);
+        Self { pattern: Arc::new(pattern), values: matrix.data().to_vec() }
+    }
+
+    /// The work of a product, as a number of scattered entries.
+    #[doc(hidden)]
+    pub fn product_work(&self) -> f64 {
+        let all = self.values.len();
+        let scattered = self.pattern.blocks.as_ref().map_or(all, Blocks::scattered);
+        scattered as f64 + DENSE_SHARE * (all - scattered) as f64
     }
 
     pub fn view(&self) -> CsMatViewI<'_, f64, u32> {
@@ -191,6 +206,9 @@ impl Sparse {
     pub fn times(&self, out: &mut [f64], x: &[f64]) {
         assert_eq!((out.len(), x.len()), (self.pattern.rows, self.pattern.columns()));
         out.fill(0.0);
+        if let Some(blocks) = &self.pattern.blocks {
+            return blocks.add_times(out, &self.values, x);
+        }
         for (i, j, value) in self.flat() {
             // SAFETY: the pattern's indices lie inside its shape, which the slices have.
             unsafe { *out.get_unchecked_mut(i) += value * x.get_unchecked(j) };
@@ -208,6 +226,9 @@ impl Sparse {
     /// `out += Mᵀ x`.
     pub fn add_transpose_times(&self, out: &mut [f64], x: &[f64]) {
         assert_eq!((x.len(), out.len()), (self.pattern.rows, self.pattern.columns()));
+        if let Some(blocks) = &self.pattern.blocks {
+            return blocks.add_transpose_times(out, &self.values, x);
+        }
         for (i, j, value) in self.flat() {
             // SAFETY: the pattern's indices lie inside its shape, which the slices have.
             unsafe { *out.get_unchecked_mut(j) += value * x.get_unchecked(i) };
@@ -231,6 +252,9 @@ impl Sparse {
     /// `out = M x` for the symmetric matrix whose upper triangle this is.
     pub fn symmetric_times(&self, out: &mut [f64], x: &[f64]) {
         out.fill(0.0);
+        if let Some(blocks) = &self.pattern.blocks {
+            return blocks.add_symmetric_times(out, &self.values, x);
+        }
         for (i, j, value) in self.flat() {
             out[i] += value * x[j];
             if i != j {

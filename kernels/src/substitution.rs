@@ -13,18 +13,28 @@ impl Substitution {
         Self { size, places }
     }
 
+    /// Overwrites `x` with `L⁻¹ x`.
+    pub fn forward(&self, x: &mut [f64], values: &[f64]) {
+        assert_eq!(x.len(), self.size);
+        for (&[i, j], value) in self.places.iter().zip(values) {
+            // SAFETY: `new` has checked that each index is below the length of `x`.
+            unsafe { *x.get_unchecked_mut(i as usize) -= value * *x.get_unchecked(j as usize) };
+        }
+    }
+
+    /// Overwrites `x` with `L⁻ᵀ x`.
+    pub fn backward(&self, x: &mut [f64], values: &[f64]) {
+        assert_eq!(x.len(), self.size);
+        for (&[i, j], value) in self.places.iter().zip(values).rev() {
+            // SAFETY: as in `forward`.
+            unsafe { *x.get_unchecked_mut(j as usize) -= value * *x.get_unchecked(i as usize) };
+        }
+    }
+
     /// Overwrites `x` with `(L D Lᵀ)⁻¹ x`.
     pub fn solve(&self, x: &mut [f64], values: &[f64], inverse_pivots: &[f64]) {
-        assert_eq!((x.len(), values.len()), (self.size, self.places.len()));
-        let entries = || self.places.iter().map(|place| place.map(|k| k as usize)).zip(values);
-        for ([i, j], value) in entries() {
-            // SAFETY: `new` has checked that each index is below the length of `x`.
-            unsafe { *x.get_unchecked_mut(i) -= value * *x.get_unchecked(j) };
-        }
+        self.forward(x, values);
         x.iter_mut().zip(inverse_pivots).for_each(|(x, d)| *x *= d);
-        for ([i, j], value) in entries().rev() {
-            // SAFETY: as above.
-            unsafe { *x.get_unchecked_mut(j) -= value * *x.get_unchecked(i) };
-        }
+        self.backward(x, values);
     }
 }

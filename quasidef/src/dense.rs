@@ -7,34 +7,31 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{
     LltRegularization, cholesky_in_place, cholesky_in_place_scratch,
 };
-use faer::{MatMut, Par};
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
+use faer::{Accum, MatMut, MatRef, Par};
 
 use crate::cost::Cost;
 use crate::rows::{Rows, Terms};
+use conic_kernels::panel::{PANEL, add_columns, dots};
+use conic_kernels::sparse::scatter;
 use conic_kernels::vector::{add_scaled, dot, vectorized};
 
-/// A solve takes this many columns in one pass over the vector.
-const PANEL: usize = 4;
-
-/// The product of each column with `x`, whose length is a multiple of the panel.
-#[inline(always)]
-fn dots(columns: [&[f64]; PANEL], x: &[f64]) -> [f64; PANEL] {
-    let x = x.as_chunks::<PANEL>().0;
-    let columns: [_; PANEL] = from_fn(|k| &columns[k].as_chunks::<PANEL>().0[..x.len()]);
-    let mut sums = [[0.0; PANEL]; PANEL];
-    for (i, x) in x.iter().enumerate() {
-        for k in 0..PANEL {
-            sums[k] = from_fn(|lane| sums[k][lane] + columns[k][i][lane] * x[lane]);
-        }
-    }
-    from_fn(|k| (sums[k][0] + sums[k][2]) + (sums[k][1] + sums[k][3]))
-}
+/// The most full rows of `A` that enter one matrix product, and the fewest that are worth one.
+const BATCH: (usize, usize) = (128, 4);
 
 pub(crate) struct Dense {
     /// By columns. Only the upper triangle is used.
     u: Vec<f64>,
     inverse_diagonal: Vec<f64>,
     scratch: MemBuffer,
+    /// The full rows of `A`, and room for a batch of them.
+    full: Vec<usize>,
+    batch: Vec<f64>,
+}
+
+fn full_rows(rows: &Rows) -> Vec<usize> {
+    let full = Vec::from_iter((0..rows.transpose.pattern.columns()).filter(|&i| rows.is_full(i)));
+    if full.len() < BATCH.1 { Vec::new() } else { full }
 }
 
 impl Dense {
@@ -47,22 +44,47 @@ impl Dense {
         }
     }
 
-    pub(crate) fn new(n: usize) -> Self {
+    /// The work of forming the matrix.
+    pub(crate) fn forming(rows: &Rows) -> f64 {
+        let (full, n) = (full_rows(rows).len() as f64, rows.transpose.pattern.rows() as f64);
+        0.6 * rows.pairs(|i| full == 0.0 || !rows.is_full(i)) + 0.035 * full * n * n
+    }
+
+    pub(crate) fn new(rows: &Rows) -> Self {
+        let (full, n) = (full_rows(rows), rows.transpose.pattern.rows());
         let scratch =
             MemBuffer::new(cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default()));
-        Self { u: vec![0.0; n * n], inverse_diagonal: vec![0.0; n], scratch }
+        let batch = vec![0.0; n * full.len().min(BATCH.0)];
+        Self { u: vec![0.0; n * n], inverse_diagonal: vec![0.0; n], scratch, full, batch }
+    }
+
+    /// Adds `Aᵀ D(ρ) A` of the full rows.
+    fn add_full_rows(&mut self, rows: &Rows, rho: &[f64]) {
+        let n = self.inverse_diagonal.len();
+        for some in self.full.chunks(BATCH.0) {
+            let batch = &mut self.batch[..n * some.len()];
+            batch.fill(0.0);
+            for (out, &i) in batch.chunks_exact_mut(n).zip(some) {
+                scatter(out, rho[i].sqrt(), rows.transpose.column(i));
+            }
+            let root = MatRef::from_column_major_slice(batch, n, some.len());
+            let out = MatMut::from_column_major_slice_mut(&mut self.u, n, n);
+            let (upper, whole) = (BlockStructure::TriangularUpper, BlockStructure::Rectangular);
+            matmul(out, upper, Accum::Add, root, whole, root.transpose(), whole, 1.0, Par::Seq);
+        }
     }
 
     /// Returns whether every pivot was positive.
     pub(crate) fn refactor(&mut self, rows: &Rows, terms: &Terms) -> bool {
         let n = self.inverse_diagonal.len();
+        self.u.fill(0.0);
+        self.add_full_rows(rows, terms.rho);
         vectorized(
             #[inline(always)]
             || {
                 for j in 0..n {
-                    let column = &mut self.u[j * n..][..=j];
-                    column.fill(0.0);
-                    rows.add_column(column, j, terms);
+                    let wanted = |i| self.full.is_empty() || !rows.is_full(i);
+                    rows.add_column(&mut self.u[j * n..][..=j], j, terms, wanted);
                 }
             },
         );
@@ -90,7 +112,7 @@ impl Dense {
                     let first = if j < whole { j / PANEL * PANEL } else { 0 };
                     if j == first && j < whole {
                         let (known, own) = x.split_at_mut(j);
-                        let sums = dots(from_fn(|k| column(j + k, 0..j)), known);
+                        let sums = dots::<PANEL>(from_fn(|k| column(j + k, 0..j)), known);
                         own.iter_mut().zip(sums).for_each(|(x, sum)| *x -= sum);
                     }
                     x[j] =
@@ -103,13 +125,8 @@ impl Dense {
                     add_scaled(&mut x[first..], factor, column(j, first..j));
                     if j == first && j < whole {
                         let (rest, own) = x.split_at_mut(j);
-                        let [a, b, c, d] = from_fn(|k| column(j + k, 0..j));
-                        let own: [f64; PANEL] = from_fn(|k| own[k]);
-                        for ((x, (a, b)), (c, d)) in
-                            rest.iter_mut().zip(a.iter().zip(b)).zip(c.iter().zip(d))
-                        {
-                            *x -= (own[0] * a + own[1] * b) + (own[2] * c + own[3] * d);
-                        }
+                        let columns = from_fn(|k| column(j + k, 0..j));
+                        add_columns::<PANEL>(rest, columns, from_fn(|k| -own[k]));
                     }
                 }
             },

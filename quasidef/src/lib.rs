@@ -6,11 +6,13 @@ mod dense;
 mod factor;
 mod indirect;
 mod normal;
+mod ordering;
 mod reduced;
 mod rows;
 mod saddle;
 mod simplicial;
 mod supernodal;
+mod tree;
 
 /// A matrix by columns. Make one from a matrix of `sprs` with `Sparse::new(matrix.view())`.
 pub use conic_kernels::sparse::Sparse;

@@ -11,6 +11,8 @@ use crate::{Cost, Error, Regularization, Saddle, Tally};
 
 /// Up to this size, a dense factor costs less than the analysis of a sparse one.
 const TINY: usize = 32;
+/// Up to this size it does so if the data fill an eighth of the triangle, and beyond it a half.
+const SMALL: usize = 250;
 
 /// Which ways of solving a [`Normal`] may take.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -87,6 +89,16 @@ impl Normal {
         &self.rho
     }
 
+    /// Lets a large sparse factorization use `count` threads, or every core if that is zero. The
+    /// default is one. No result depends on it.
+    pub fn set_threads(&mut self, count: usize) {
+        match &mut self.way {
+            Way::Reduced(_, reduced) => reduced.factor.set_threads(count),
+            Way::Saddle(saddle, _) => saddle.set_threads(count),
+            Way::Dense(..) | Way::Indirect(_) => {}
+        }
+    }
+
     /// Says that the values of `A` have changed. The next factorization reads them.
     pub fn reload(&mut self) {
         self.loaded = false;
@@ -142,7 +154,7 @@ fn choose(p: &Sparse, a: &Sparse, choice: Choice, bytes: usize) -> Result<(Way, 
     let (m, n) = (a.pattern.rows(), a.pattern.columns());
     let stored = (p.values.len() + a.values.len() + n) as f64;
     let indirect = |tolerance| {
-        let product = 2.0 * stored + (4 * n + m) as f64;
+        let product = 2.0 * (p.product_work() + a.product_work()) + (6 * n + m) as f64;
         let cost = Cost { entries: 0.0, factor: product, solve: product };
         Ok((Way::Indirect(Indirect::new((m, n), tolerance)), cost))
     };
@@ -150,14 +162,20 @@ fn choose(p: &Sparse, a: &Sparse, choice: Choice, bytes: usize) -> Result<(Way, 
         return indirect(tolerance);
     }
     let rows = Rows::new(&a.pattern);
-    let pairs = rows.pairs();
+    let pairs = rows.pairs(|_| true);
     let formed = |cost: Cost| Cost { factor: cost.factor + 0.6 * pairs + 4.0 * stored, ..cost };
 
     let triangle = 0.5 * n as f64 * n as f64;
-    let dense = formed(Dense::cost(n));
+    let mut dense = Dense::cost(n);
+    dense.factor += Dense::forming(&rows) + 4.0 * stored;
+    let go_dense = |rows: Rows| {
+        let factor = Dense::new(&rows);
+        Ok((Way::Dense(rows, factor), dense))
+    };
     let may_be_full = pairs + stored >= triangle && dense.is_practical(bytes);
-    if n <= TINY || (may_be_full && triangle <= 8.0 * stored) {
-        return Ok((Way::Dense(rows, Dense::new(n)), dense));
+    let waste = if n <= SMALL { 8.0 } else { 2.0 };
+    if n <= TINY || (may_be_full && triangle <= waste * stored) {
+        return go_dense(rows);
     }
 
     // Long rows fill `M`, and then the saddle-point matrix is the sparser one.
@@ -167,11 +185,11 @@ fn choose(p: &Sparse, a: &Sparse, choice: Choice, bytes: usize) -> Result<(Way, 
         (formed(analysis.cost()), pattern, analysis)
     });
     let light = reduced.as_ref().is_some_and(|(cost, ..)| cost.entries <= 3.0 * stored);
-    let saddle = if light { None } else { Some(Saddle::analyse(p, a, &[], bytes)?) };
+    let saddle = if light { None } else { Some(Saddle::analyse(p, a, &[], bytes, false)?) };
     let costs = reduced.iter().map(|(cost, ..)| *cost).chain(saddle.iter().map(|own| own.cost));
     let least = costs.map(Cost::total).fold(f64::INFINITY, f64::min);
     if may_be_full && dense.total() < least {
-        return Ok((Way::Dense(rows, Dense::new(n)), dense));
+        return go_dense(rows);
     }
     let allowed = |cost: Cost| match choice {
         Choice::Direct => cost.fits(bytes),

@@ -10,14 +10,15 @@ pub(crate) struct Reduced {
     matrix: Sparse,
     /// All zero between columns.
     column: Vec<f64>,
-    factor: Factor,
+    pub(crate) factor: Factor,
 }
 
 impl Reduced {
     pub(crate) fn new(pattern: Pattern, analysis: Analysis) -> Result<Self, Error> {
         let n = pattern.columns();
         let factor = Factor::new(analysis, n)?;
-        Ok(Self { matrix: Sparse::zeros(pattern), column: vec![0.0; n], factor })
+        let matrix = Sparse { values: vec![0.0; pattern.len()], pattern: pattern.into() };
+        Ok(Self { matrix, column: vec![0.0; n], factor })
     }
 
     pub(crate) fn refactor(&mut self, rows: &Rows, terms: &Terms) -> bool {
@@ -26,7 +27,7 @@ impl Reduced {
             #[inline(always)]
             || {
                 for j in 0..column.len() {
-                    rows.add_column(column, j, terms);
+                    rows.add_column(column, j, terms, |_| true);
                     for (value, &i) in values[pattern.span(j)].iter_mut().zip(pattern.column(j)) {
                         *value = std::mem::take(&mut column[i as usize]);
                     }

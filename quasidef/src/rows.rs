@@ -15,7 +15,8 @@ pub(crate) struct Rows {
 impl Rows {
     pub(crate) fn new(a: &Pattern) -> Self {
         let (pattern, moves) = a.transposed();
-        Self { transpose: Sparse::zeros(pattern), moves }
+        let transpose = Sparse { values: vec![0.0; pattern.len()], pattern: pattern.into() };
+        Self { transpose, moves }
     }
 
     pub(crate) fn load(&mut self, a: &Sparse) {
@@ -25,9 +26,17 @@ impl Rows {
     }
 
     /// The multiplications that form the upper triangle of `AᵀA`.
-    pub(crate) fn pairs(&self) -> f64 {
-        let lengths = self.transpose.pattern.starts().windows(2).map(|w| f64::from(w[1] - w[0]));
+    pub(crate) fn pairs(&self, wanted: impl Fn(usize) -> bool) -> f64 {
+        let rows = (0..self.transpose.pattern.columns()).filter(|&i| wanted(i));
+        let lengths = rows.map(|i| self.transpose.pattern.span(i).len() as f64);
         lengths.map(|length| 0.5 * length * (length + 1.0)).sum()
+    }
+
+    /// Whether row `i` is so full that its part of `M` is formed faster with its zeros.
+    #[inline(always)]
+    pub(crate) fn is_full(&self, i: usize) -> bool {
+        let pattern = &self.transpose.pattern;
+        pattern.span(i).len() >= (pattern.rows() / 4).max(8)
     }
 
     /// The part of row `i` that ends with the entry at `position` of `A`.
@@ -66,12 +75,21 @@ impl Rows {
         Pattern::new(n, starts, indices)
     }
 
-    /// Adds rows `0..=j` of column `j` of `M` to `out`.
+    /// Adds rows `0..=j` of column `j` of `M` to `out`, from the rows of `A` that are `wanted`.
     #[inline(always)]
-    pub(crate) fn add_column(&self, out: &mut [f64], j: usize, terms: &Terms) {
+    pub(crate) fn add_column(
+        &self,
+        out: &mut [f64],
+        j: usize,
+        terms: &Terms,
+        wanted: impl Fn(usize) -> bool,
+    ) {
         let Terms { p, a, sigma, rho } = *terms;
         scatter(out, 1.0, p.column(j));
         for (position, &i) in a.pattern.span(j).zip(a.pattern.column(j)) {
+            if !wanted(i as usize) {
+                continue;
+            }
             let row = self.prefix(i, position);
             let row = (&self.transpose.pattern.indices()[row.clone()], &self.transpose.values[row]);
             scatter(out, rho[i as usize] * a.values[position], row);

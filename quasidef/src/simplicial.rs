@@ -4,7 +4,7 @@ use conic_kernels::sparse::{Pattern, SHORT_COLUMN, Sparse, scatter};
 use conic_kernels::substitution::Substitution;
 use conic_kernels::vector::vectorized;
 
-pub(crate) const ROOT: u32 = u32::MAX;
+use crate::tree::{ROOT, Tree, sorted_by};
 
 /// What stands in for a pivot that rounding has left at `least` or below, on the side of `sign`.
 ///
@@ -19,73 +19,11 @@ pub(crate) fn replacement(pivot: f64, diagonal: f64, sign: i8, least: f64) -> Op
         .then(|| sign * pivot.abs().max(factor * size.max(1e8 * least)))
 }
 
-/// The elimination tree, and the length of each column of `L`.
-pub(crate) struct Tree {
-    pub(crate) parents: Vec<u32>,
-    pub(crate) counts: Vec<u32>,
-}
-
-impl Tree {
-    /// Gives up once `L` has more than `limit` entries.
-    pub(crate) fn new(upper: &Pattern, limit: usize) -> Option<Self> {
-        let n = upper.columns();
-        let (mut parents, mut counts, mut seen) = (vec![ROOT; n], vec![0; n], vec![ROOT; n]);
-        let mut total = 0;
-        for k in 0..n {
-            seen[k] = k as u32;
-            for &start in upper.column(k) {
-                let mut j = start as usize;
-                while seen[j] != k as u32 {
-                    parents[j] = parents[j].min(k as u32);
-                    counts[j] += 1;
-                    total += 1;
-                    seen[j] = k as u32;
-                    j = parents[j] as usize;
-                }
-            }
-            if total > limit {
-                return None;
-            }
-        }
-        Some(Self { parents, counts })
-    }
-
-    /// The same tree with node `k` at `places[k]`.
-    pub(crate) fn permuted(&self, places: &[u32]) -> Self {
-        let mut tree = Self { parents: vec![ROOT; places.len()], counts: vec![0; places.len()] };
-        for ((&place, &parent), &count) in places.iter().zip(&self.parents).zip(&self.counts) {
-            tree.parents[place as usize] = places.get(parent as usize).copied().unwrap_or(ROOT);
-            tree.counts[place as usize] = count;
-        }
-        tree
-    }
-
-    /// The nodes by their height. Those of one height do not wait for each other.
-    fn by_height(&self) -> Vec<u32> {
-        let n = self.parents.len();
-        let (mut heights, mut starts) = (vec![0; n], vec![0; n + 1]);
-        for (k, &parent) in self.parents.iter().enumerate() {
-            let above = heights[k] + 1;
-            starts[above] += 1;
-            heights.get_mut(parent as usize).into_iter().for_each(|own| *own = above.max(*own));
-        }
-        (0..n).for_each(|height| starts[height + 1] += starts[height]);
-        let mut nodes = vec![0; n];
-        for (k, &height) in heights.iter().enumerate() {
-            nodes[starts[height]] = k as u32;
-            starts[height] += 1;
-        }
-        nodes
-    }
-
-    /// The entries of `L`, and the multiplications that compute them.
-    pub(crate) fn size(&self) -> (f64, f64) {
-        let counts = self.counts.iter().map(|&count| f64::from(count));
-        (counts.clone().sum(), counts.map(|count| 0.5 * count * (count + 1.0)).sum())
-    }
-}
-
 pub(crate) struct Simplicial {
+    upper: Pattern,
+    permutation: Option<Permutation>,
+    /// The sign that each pivot should have.
+    signs: Vec<i8>,
     /// Short columns are stored by their height in the tree, so that the processor can overlap them.
     l: Sparse,
     /// The pivot of each stored column.
@@ -100,6 +38,15 @@ pub(crate) struct Simplicial {
     flat: Option<Flat>,
 }
 
+struct Permutation {
+    /// The original index of each pivot.
+    order: Vec<u32>,
+    /// The new position of each entry.
+    moves: Vec<u32>,
+    values: Vec<f64>,
+    vector: Vec<f64>,
+}
+
 /// The solve with short columns, which works in the caller's own order of the unknowns.
 struct Flat {
     substitution: Substitution,
@@ -108,11 +55,17 @@ struct Flat {
 }
 
 impl Simplicial {
-    /// `order` has the unknown of each pivot, if they are permuted.
-    pub(crate) fn new(upper: &Pattern, tree: &Tree, order: Option<&[u32]>) -> Self {
-        let (n, natural) = (upper.columns(), || Vec::from_iter(0..upper.columns() as u32));
+    /// `permutation` is as for the supernodal factor.
+    pub(crate) fn new(
+        upper: Pattern,
+        tree: &Tree,
+        permutation: Option<[Vec<u32>; 2]>,
+        positive: usize,
+    ) -> Self {
+        let order = permutation.as_ref().map(|own| &own[0][..]);
+        let (n, natural) = (upper.columns(), || Vec::from_iter(0..tree.counts.len() as u32));
         let short = tree.size().0 < (SHORT_COLUMN * n) as f64;
-        let pivots = if short { tree.by_height() } else { natural() };
+        let pivots = if short { sorted_by(&natural(), &tree.heights()) } else { natural() };
         let (mut starts, mut ends) = (vec![0; n + 1], vec![0; n]);
         for (place, &j) in pivots.iter().enumerate() {
             ends[j as usize] = starts[place];
@@ -131,7 +84,8 @@ impl Simplicial {
                 }
             }
         }
-        let l = Sparse::zeros(Pattern::new(n, starts, indices));
+        let values = vec![0.0; indices.len()];
+        let l = Sparse { pattern: Pattern::new(n, starts, indices).into(), values };
         let flat = short.then(|| {
             let unknowns = order.map_or_else(natural, <[u32]>::to_vec);
             let mut places = vec![[0; 2]; l.values.len()];
@@ -143,18 +97,30 @@ impl Simplicial {
             }
         });
         let rows = l.pattern.transposed().0;
-        Self { l, pivots, rows, inverse_pivots: vec![0.0; n], ends, row: vec![0.0; n], flat }
+        let original = |k: usize| order.map_or(k, |order| order[k] as usize);
+        let signs = (0..n).map(|k| if original(k) < positive { 1 } else { -1 }).collect();
+        let permutation = permutation.map(|[order, moves]| Permutation {
+            order,
+            moves,
+            values: vec![0.0; upper.len()],
+            vector: vec![0.0; n],
+        });
+        let (inverse_pivots, row) = (vec![0.0; n], vec![0.0; n]);
+        Self { upper, permutation, signs, l, pivots, rows, inverse_pivots, ends, row, flat }
     }
 
-    /// Returns the first pivot that had the wrong sign.
-    pub(crate) fn refactor(
-        &mut self,
-        upper: &Pattern,
-        values: &[f64],
-        signs: &[i8],
-        least: f64,
-    ) -> Option<usize> {
-        let Self { l, pivots, rows, inverse_pivots, ends, row, flat } = self;
+    /// Returns the unknown of the first pivot that was replaced.
+    pub(crate) fn refactor<'a>(&'a mut self, mut values: &'a [f64], least: f64) -> Option<usize> {
+        let Self { upper, permutation, signs, l, pivots, rows, inverse_pivots, ends, row, flat } =
+            self;
+        let mut order = None;
+        if let Some(permutation) = permutation {
+            for (&place, &value) in permutation.moves.iter().zip(values) {
+                permutation.values[place as usize] = value;
+            }
+            (values, order) = (&permutation.values, Some(&permutation.order));
+        }
+        let (row, ends, inverse_pivots) = (&mut row[..], &mut ends[..], &mut inverse_pivots[..]);
         let (starts, indices) = (l.pattern.starts(), l.pattern.indices());
         ends.copy_from_slice(&starts[..signs.len()]);
         let mut first_wrong = None;
@@ -187,18 +153,18 @@ impl Simplicial {
         if let Some(Flat { unknowns, inverse_pivots: own, .. }) = flat {
             unknowns.iter().zip(inverse_pivots).for_each(|(&k, pivot)| own[k as usize] = *pivot);
         }
-        first_wrong
+        first_wrong.map(|k| order.map_or(k, |order| order[k] as usize))
     }
 
-    /// Whether [`Self::solve`] takes the unknowns in the caller's order, and not in the pivots'.
-    pub(crate) fn permutes(&self) -> bool {
-        self.flat.is_some()
-    }
-
-    pub(crate) fn solve(&self, x: &mut [f64]) {
-        match &self.flat {
-            Some(flat) => flat.substitution.solve(x, &self.l.values, &flat.inverse_pivots),
-            None => self.l.solve_ldl(x, &self.inverse_pivots),
+    pub(crate) fn solve(&mut self, x: &mut [f64]) {
+        match (&self.flat, &mut self.permutation) {
+            (Some(flat), _) => flat.substitution.solve(x, &self.l.values, &flat.inverse_pivots),
+            (None, None) => self.l.solve_ldl(x, &self.inverse_pivots),
+            (None, Some(Permutation { order, vector, .. })) => {
+                vector.iter_mut().zip(&*order).for_each(|(v, &i)| *v = x[i as usize]);
+                self.l.solve_ldl(vector, &self.inverse_pivots);
+                vector.iter().zip(&*order).for_each(|(&v, &i)| x[i as usize] = v);
+            }
         }
     }
 }

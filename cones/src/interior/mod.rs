@@ -25,6 +25,22 @@ impl Pair<'_> {
     }
 }
 
+/// Lengths of a step for `s` and for `z`, and the range that their products should then lie in.
+#[derive(Clone, Copy)]
+struct Trial {
+    lengths: [f64; 2],
+    range: [f64; 2],
+}
+
+impl Trial {
+    /// What brings a product into the range. A very large one is lowered only so far (Gondzio, 1996).
+    #[inline(always)]
+    fn correction(self, product: f64) -> f64 {
+        let [low, high] = self.range;
+        (product.max(low).min(high) - product).max(-high)
+    }
+}
+
 /// A way to write the scaling of one curved cone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -55,6 +71,8 @@ trait Part: Send + Sync {
     fn inverse_steps(&mut self, point: Pair, step: Pair) -> [f64; 2] {
         [self.inverse_step(point, step); 2]
     }
+    /// Adds Gondzio's corrector to the `offset`, if the cone has one.
+    fn recentre(&mut self, _offset: &mut [f64], _point: Pair, _step: Pair, _trial: Trial) {}
     /// Writes `c`, or `H⁻¹ c` for a PSD cone.
     fn offset(&mut self, out: &mut [f64], point: Pair, predictor: Pair, target: f64);
 }
@@ -93,7 +111,7 @@ impl Interior {
             Some(match (block.kind, block.cone) {
                 (ConeKind::Zero, _) => return None,
                 (ConeKind::Nonnegative, _) => Box::new(orthant::Orthant(block.rows.len())),
-                (ConeKind::SecondOrder, _) => Box::new(soc::SecondOrder::new(block.rows.len())),
+                (ConeKind::SecondOrder, _) => soc::of_size(block.rows.len()),
                 (ConeKind::Psd, _) if block.order() >= order => {
                     Box::new(hkm::Hkm::new(block.order()))
                 }
@@ -155,13 +173,39 @@ impl Interior {
     /// The longest part of `step` that keeps the scaled `point` inside. Beyond one it is only
     /// known to be at least one.
     pub fn step_to_boundary(&mut self, point: Pair, step: Pair) -> f64 {
-        let inverses = self.parts.iter_mut().map(|(index, part)| {
+        let [primal, dual] = self.steps_to_boundary(point, step);
+        primal.min(dual)
+    }
+
+    /// The same for `s` and for `z` alone. A cone that cannot tell them apart limits both.
+    pub fn steps_to_boundary(&mut self, point: Pair, step: Pair) -> [f64; 2] {
+        let mut most = [0.0f64; 2];
+        for (index, part) in &mut self.parts {
             let rows = &self.blocks[*index].rows;
-            part.inverse_step(point.rows(rows), step.rows(rows))
-        });
-        inverses
-            .fold(0.0, |most: f64, own| if own.is_nan() { f64::INFINITY } else { most.max(own) })
-            .recip()
+            for (most, own) in
+                most.iter_mut().zip(part.inverse_steps(point.rows(rows), step.rows(rows)))
+            {
+                *most = if own.is_nan() { f64::INFINITY } else { most.max(own) };
+            }
+        }
+        most.map(f64::recip)
+    }
+
+    /// Adds Gondzio's corrector to the `offset` that gave `step`. It aims for complementarity products
+    /// within `range` after a step of these `lengths` for `s` and `z`. Only the nonnegative and
+    /// second-order cones have one.
+    pub fn recentre(
+        &mut self,
+        offset: &mut [f64],
+        point: Pair,
+        step: Pair,
+        lengths: [f64; 2],
+        range: [f64; 2],
+    ) {
+        for (index, part) in &mut self.parts {
+            let (rows, trial) = (&self.blocks[*index].rows, Trial { lengths, range });
+            part.recentre(&mut offset[rows.clone()], point.rows(rows), step.rows(rows), trial);
+        }
     }
 
     /// Writes the offset with Mehrotra's correction for `predictor`, which must be the step last

@@ -2,16 +2,17 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use conic_kernels::vector::dot;
+use conic_kernels::vector::{add_scaled, dot};
 
-use super::{Form, Pair, Part, split};
+use super::{Form, Pair, Part, Trial, split};
 
-pub(super) struct SecondOrder {
+/// `V` is an array for the small sizes that come by the thousand, whose loops then unroll.
+struct SecondOrder<V> {
     eta: f64,
-    w: Vec<f64>,
+    w: V,
     /// `Wz = W⁻¹s`.
-    lambda: Vec<f64>,
-    scratch: Vec<f64>,
+    lambda: V,
+    scratch: [V; 2],
     /// The roots of the determinants of `s` and `z`.
     sizes: [f64; 2],
 }
@@ -40,14 +41,57 @@ fn inverse_step(point: &[f64], size: f64, step: &[f64]) -> f64 {
     (tail.sqrt() - head) * inverse
 }
 
-impl SecondOrder {
-    pub(super) fn new(rows: usize) -> Self {
-        let zeros = || vec![0.0; rows];
-        Self { eta: 1.0, w: zeros(), lambda: zeros(), scratch: zeros(), sizes: [1.0; 2] }
+/// Overwrites `a` with the Jordan product `a ∘ b`.
+#[inline(always)]
+fn multiply(a: &mut [f64], b: &[f64]) {
+    let (head, first) = (dot(a, b), a[0]);
+    a.iter_mut().zip(b).for_each(|(a, own)| *a = first * own + b[0] * *a);
+    a[0] = head;
+}
+
+pub(super) fn of_size(rows: usize) -> Box<dyn Part> {
+    match rows {
+        3 => Box::new(SecondOrder::new([0.0; 3])),
+        4 => Box::new(SecondOrder::new([0.0; 4])),
+        _ => Box::new(SecondOrder::new(vec![0.0; rows])),
     }
 }
 
-impl Part for SecondOrder {
+impl<V: AsRef<[f64]> + AsMut<[f64]> + Clone> SecondOrder<V> {
+    fn new(zeros: V) -> Self {
+        let scratch = [zeros.clone(), zeros.clone()];
+        Self { eta: 1.0, w: zeros.clone(), lambda: zeros, scratch, sizes: [1.0; 2] }
+    }
+
+    /// The same slices, with a length that the compiler may know.
+    #[inline(always)]
+    fn sized<'a>(&self, Pair(s, z): Pair<'a>) -> Pair<'a> {
+        Pair(&s[..self.w.as_ref().len()], &z[..self.w.as_ref().len()])
+    }
+
+    /// Replaces the two vectors `s` and `z` of the scratch by `W⁻¹s ∘ Wz`, which it returns.
+    #[inline(always)]
+    fn scaled_product(&mut self) -> &mut [f64] {
+        let [s, z] = &mut self.scratch;
+        apply(s.as_mut(), self.w.as_ref(), self.eta, -1.0);
+        apply(z.as_mut(), self.w.as_ref(), self.eta, 1.0);
+        multiply(s.as_mut(), z.as_ref());
+        s.as_mut()
+    }
+
+    /// `W (λ ∖ v)` for the first vector `v` of the scratch.
+    #[inline(always)]
+    fn divided(&mut self) -> &[f64] {
+        let (v, lambda) = (self.scratch[0].as_mut(), self.lambda.as_ref());
+        v[0] = (lambda[0] * v[0] - dot(&lambda[1..], &v[1..])) / (self.sizes[0] * self.sizes[1]);
+        let (first, inverse) = (v[0], lambda[0].recip());
+        v[1..].iter_mut().zip(&lambda[1..]).for_each(|(v, own)| *v = (*v - first * own) * inverse);
+        apply(v, self.w.as_ref(), self.eta, 1.0);
+        v
+    }
+}
+
+impl<V: AsRef<[f64]> + AsMut<[f64]> + Clone + Send + Sync> Part for SecondOrder<V> {
     fn degree(&self) -> usize {
         1
     }
@@ -66,29 +110,31 @@ impl Part for SecondOrder {
         Some(v[0] - tail_norm(v))
     }
 
-    fn scale(&mut self, diagonal: &mut [f64], Pair(s, z): Pair) -> bool {
+    fn scale(&mut self, diagonal: &mut [f64], point: Pair) -> bool {
+        let Pair(s, z) = self.sized(point);
+        let (w, lambda) = (self.w.as_mut(), self.lambda.as_mut());
         self.sizes = [s, z].map(|v| {
             let norm = tail_norm(v);
             ((v[0] - norm) * (v[0] + norm)).sqrt()
         });
         let [of_s, of_z] = self.sizes.map(f64::recip);
         let factor = (2.0 + 2.0 * dot(s, z) * of_s * of_z).sqrt().recip();
-        for (w, (s, z)) in self.w.iter_mut().zip(s.iter().zip(z)) {
+        for (w, (s, z)) in w.iter_mut().zip(s.iter().zip(z)) {
             *w = factor * (s * of_s - z * of_z);
         }
-        self.w[0] = (1.0 + dot(&self.w[1..], &self.w[1..])).sqrt();
+        w[0] = (1.0 + dot(&w[1..], &w[1..])).sqrt();
         self.eta = (self.sizes[0] * of_z).sqrt();
-        diagonal.fill(self.eta * self.eta);
-        self.lambda.copy_from_slice(z);
-        apply(&mut self.lambda, &self.w, self.eta, 1.0);
-        s[0] > 0.0 && z[0] > 0.0 && self.lambda[0].is_finite()
+        diagonal[..w.len()].fill(self.eta * self.eta);
+        lambda.copy_from_slice(z);
+        apply(lambda, w, self.eta, 1.0);
+        s[0] > 0.0 && z[0] > 0.0 && lambda[0].is_finite()
     }
 
     fn write(&self, form: Form, out: &mut [f64]) {
-        let (w, rows) = (&self.w, self.w.len());
+        let (w, rows) = (self.w.as_ref(), self.w.as_ref().len());
         if form == Form::Root {
             let (inverse, bend) = (self.eta.recip(), (1.0 + w[0]).recip());
-            for (i, row) in out.chunks_exact_mut(rows).enumerate() {
+            for (i, row) in out[..rows * rows].chunks_exact_mut(rows).enumerate() {
                 let weight = inverse * if i == 0 { -1.0 } else { bend * w[i] };
                 row.iter_mut().zip(w).for_each(|(out, w)| *out = weight * w);
                 row[i] += inverse;
@@ -110,28 +156,40 @@ impl Part for SecondOrder {
         }
     }
 
-    fn inverse_step(&mut self, Pair(s, z): Pair, Pair(ds, dz): Pair) -> f64 {
-        let (primal, dual) =
-            (inverse_step(s, self.sizes[0], ds), inverse_step(z, self.sizes[1], dz));
+    fn inverse_step(&mut self, point: Pair, step: Pair) -> f64 {
+        let [primal, dual] = self.inverse_steps(point, step);
         if primal > dual || primal.is_nan() { primal } else { dual }
     }
 
+    fn inverse_steps(&mut self, point: Pair, step: Pair) -> [f64; 2] {
+        let (Pair(s, z), Pair(ds, dz)) = (self.sized(point), self.sized(step));
+        [inverse_step(s, self.sizes[0], ds), inverse_step(z, self.sizes[1], dz)]
+    }
+
+    /// The products are the two eigenvalues of `W⁻¹s ∘ Wz`.
+    fn recentre(&mut self, offset: &mut [f64], point: Pair, step: Pair, trial: Trial) {
+        let (Pair(s, z), Pair(ds, dz)) = (self.sized(point), self.sized(step));
+        for (k, (value, change)) in [(s, ds), (z, dz)].into_iter().enumerate() {
+            self.scratch[k].as_mut().copy_from_slice(value);
+            add_scaled(self.scratch[k].as_mut(), trial.lengths[k], change);
+        }
+        let product = self.scaled_product();
+        let norm = tail_norm(product);
+        let [high, low] = [norm, -norm].map(|side| trial.correction(product[0] + side));
+        if high != 0.0 || low != 0.0 {
+            let factor = 0.5 * (high - low) / norm.max(f64::MIN_POSITIVE);
+            product.iter_mut().for_each(|value| *value *= factor);
+            product[0] = 0.5 * (high + low);
+            add_scaled(&mut offset[..s.len()], -1.0, self.divided());
+        }
+    }
+
     /// `c = s + W (λ ∖ (W⁻¹ds ∘ W dz − target e))`, in the cone's Jordan algebra.
-    fn offset(&mut self, out: &mut [f64], Pair(s, _): Pair, Pair(ds, dz): Pair, target: f64) {
-        let Self { eta, w, lambda, scratch, sizes } = self;
-        out.copy_from_slice(ds);
-        apply(out, w, *eta, -1.0);
-        scratch.copy_from_slice(dz);
-        apply(scratch, w, *eta, 1.0);
-        let (head, first) = (dot(out, scratch) - target, out[0]);
-        out.iter_mut().zip(&*scratch).for_each(|(a, b)| *a = first * b + scratch[0] * *a);
-        out[0] = (lambda[0] * head - dot(&lambda[1..], &out[1..])) / (sizes[0] * sizes[1]);
-        let (first, inverse) = (out[0], lambda[0].recip());
-        out[1..]
-            .iter_mut()
-            .zip(&lambda[1..])
-            .for_each(|(out, lambda)| *out = (*out - first * lambda) * inverse);
-        apply(out, w, *eta, 1.0);
-        out.iter_mut().zip(s).for_each(|(out, s)| *out += s);
+    fn offset(&mut self, out: &mut [f64], point: Pair, step: Pair, target: f64) {
+        let (Pair(s, _), Pair(ds, dz)) = (self.sized(point), self.sized(step));
+        self.scratch[0].as_mut().copy_from_slice(ds);
+        self.scratch[1].as_mut().copy_from_slice(dz);
+        self.scaled_product()[0] -= target;
+        out[..s.len()].iter_mut().zip(s).zip(self.divided()).for_each(|((out, s), c)| *out = s + c);
     }
 }

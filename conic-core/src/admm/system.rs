@@ -33,8 +33,9 @@ impl System {
             LinearSolver::Direct => Choice::Direct,
             LinearSolver::Cg => Choice::Cg(settings.cg_tolerance),
         };
-        let normal = Normal::new(&problem.p, &problem.a, choice, settings.memory_limit)
+        let mut normal = Normal::new(&problem.p, &problem.a, choice, settings.memory_limit)
             .map_err(too_large)?;
+        normal.set_threads(settings.threads);
         // COSMO's rule keeps σ fixed.
         let may_rescale = problem.p.values.is_empty()
             && normal.is_direct()

@@ -15,7 +15,7 @@ use self::schur::Schur;
 pub use self::schur::congruence_work;
 use self::structure::Structure;
 use crate::factor::{Analysis, Factor};
-use crate::{Cost, Error, Tally};
+use crate::{Cost, Error, Tally, ordering};
 
 /// In exact arithmetic no pivot is below the regularization. One below this part of it is noise.
 const LEAST_PIVOT: f64 = 1e-3;
@@ -86,7 +86,7 @@ impl Analysed {
         };
         let any_dense = blocks.iter().any(|block| block.shape == Shape::Dense);
         let mut saddle = Saddle {
-            folded: rows.flat_map(entries).collect(),
+            folded: structure.bounds.iter().copied().chain(rows.flat_map(entries)).collect(),
             unscaled: vec![0.0; if any_dense { transpose.len() } else { 0 }],
             transpose: Sparse::zeros(transpose.clone()),
             numbers: vec![0.0; end],
@@ -111,7 +111,7 @@ impl Saddle {
     /// Analyses the patterns and takes the values of `A`. It refuses a factor of more than `bytes`,
     /// or one that would take more than about half a minute.
     pub fn new(p: &Sparse, a: &Sparse, blocks: &[Block], bytes: usize) -> Result<Self, Error> {
-        let analysed = Self::analyse(p, a, blocks, bytes)?;
+        let analysed = Self::analyse(p, a, blocks, bytes, true)?;
         if !analysed.cost.is_practical(bytes) {
             return Err(Error::TooLarge { entries: analysed.cost.entries });
         }
@@ -123,11 +123,13 @@ impl Saddle {
         a: &Sparse,
         blocks: &[Block],
         bytes: usize,
+        often: bool,
     ) -> Result<Analysed, Error> {
-        let (structure, upper) = Structure::new(&p.pattern, &a.pattern, blocks, bytes)?;
+        let (structure, upper) = Structure::new(&p.pattern, &a.pattern, blocks, bytes, often)?;
         let Structure { cliques, transpose, variables, .. } = &structure;
         let (mut forming, mut folding) = (1.5 * upper.len() as f64, a.pattern.rows() as f64);
-        let mut schurs = Vec::new();
+        let (bounds, mut schurs) = (structure.bounds.len() as f64, Vec::new());
+        (forming, folding) = (forming + 2.0 * bounds, folding + 1.5 * bounds);
         for clique in cliques {
             let (rows, size) = (clique.rows.len() as f64, clique.variables.len() as f64);
             let entries =
@@ -150,7 +152,11 @@ impl Saddle {
             forming += square * (2.0 + 0.3 * transpose.span(block.rows.start).len() as f64);
             folding += 10.0 + square;
         }
-        let analysis = Analysis::new(upper);
+        let mut analysis = Analysis::with(upper, |upper| match structure.eliminated(upper) {
+            Some(first) => ordering::after(upper, &first),
+            None => ordering::minimum_degree(upper),
+        });
+        analysis.often = often;
         let Cost { entries, factor, solve } = analysis.cost();
         let cost = Cost { entries, factor: factor + forming, solve: solve + folding };
         Ok(Analysed { structure, blocks: blocks.to_vec(), schurs, analysis, cost })
@@ -164,6 +170,13 @@ impl Saddle {
     /// What it has done so far.
     pub fn tally(&self) -> Tally {
         self.tally
+    }
+
+    /// Lets a large factorization use `count` threads, or every core if that is zero. The default
+    /// is one. No result depends on it.
+    pub fn set_threads(&mut self, count: usize) {
+        self.factor.set_threads(count);
+        self.schurs.iter_mut().for_each(|schur| schur.set_threads(count));
     }
 
     /// Takes new values of `A`, for the next factorization.
@@ -198,7 +211,8 @@ impl Saddle {
                 self.diagonal[block.rows.clone()].fill(1.0);
             }
         }
-        self.values.fill(0.0);
+        // The columns of the kept rows are overwritten whole.
+        self.values[..self.structure.starts[self.structure.diagonal.len()] as usize].fill(0.0);
         for (&place, value) in self.structure.p_places.iter().zip(&p.values) {
             self.values[place as usize] = *value;
         }
@@ -240,6 +254,12 @@ impl Saddle {
     /// Adds `Aᵀ H⁻¹ A` of the folded rows.
     #[inline(always)]
     fn fold(&mut self, dual: f64) {
+        // A bound adds to one entry, where nothing can cancel.
+        for [i, j, k] in self.structure.bounds.iter().map(|bound| bound.map(|k| k as usize)) {
+            self.inverse[i] = (self.diagonal[i] + BOUND_SHARE * dual).recip();
+            self.values[self.structure.diagonal[j] as usize] +=
+                self.inverse[i] * self.transpose.values[k].powi(2);
+        }
         let mut schurs = self.schurs.iter_mut();
         for clique in &self.structure.cliques {
             let pairs = &self.structure.pairs[clique.pairs..];
@@ -248,12 +268,8 @@ impl Saddle {
                 schur.add(&mut self.values, pairs);
                 continue;
             }
-            // A bound adds to one entry, where nothing can cancel. A dense block is not singular.
-            let dual = match (clique.rows.len(), clique.variables.len()) {
-                (1, 1) => BOUND_SHARE * dual,
-                (1, _) => dual,
-                _ => 0.0,
-            };
+            // A dense block is not singular.
+            let dual = if clique.rows.len() == 1 { dual } else { 0.0 };
             for i in clique.rows.clone() {
                 let (row, mut pairs) = (self.transpose.column(i).1, pairs.iter());
                 self.inverse[i] = (self.diagonal[i] + dual).recip();

@@ -184,7 +184,7 @@ impl Saddle {
     /// exactly, so its rows are left at zero.
     fn multiply(&mut self, p: &Sparse, out: &mut [f64], x: &[f64], z: &[f64]) {
         self.tally.work +=
-            1.2 * (p.values.len() + self.transpose.values.len() + 2 * out.len()) as f64;
+            1.2 * (p.product_work() + self.transpose.product_work() + 2.0 * out.len() as f64);
         let ((first, second), atz) =
             (out.split_at_mut(x.len()), &mut self.buffers.unknowns[..x.len()]);
         self.transpose.times(atz, z);

@@ -13,6 +13,10 @@ use crate::{Cost, Error};
 
 /// Longer rows are kept.
 const MAX_FOLDED: usize = 3;
+/// The normal equations are formed if they have at most this many rows for each variable.
+const MAX_ROWS: f64 = 1.2;
+/// A variable in more rows than this is a dense column, which the normal equations leave out.
+const MAX_COLUMN: u32 = 40;
 /// A dense block may touch this many more variables than it has rows, and still be folded.
 const MAX_EXCESS: usize = 6;
 pub(super) const KEPT: u32 = u32::MAX;
@@ -33,6 +37,8 @@ pub(super) struct Structure {
     pub(super) transpose: Pattern,
     /// The position in `transpose` of each entry of `A`.
     pub(super) moves: Vec<u32>,
+    /// The rows with one entry, each with its variable and that entry's position in `transpose`.
+    pub(super) bounds: Vec<[u32; 3]>,
     pub(super) cliques: Vec<Clique>,
     pub(super) variables: Vec<u32>,
     pub(super) pairs: Vec<u32>,
@@ -97,17 +103,51 @@ fn padded(a: &Pattern, blocks: &[Block]) -> (Pattern, Vec<u32>) {
     (Pattern::new(a.columns(), starts, indices), moves)
 }
 
+/// The variables that neither `P` nor a block couples and that are no dense columns, if they are
+/// the most and the rows are not too many.
+fn alone(p: &Pattern, a: &Pattern, transpose: &Pattern, blocks: &[Block]) -> Option<Vec<bool>> {
+    let mut alone =
+        Vec::from_iter(a.starts().windows(2).map(|span| span[1] - span[0] <= MAX_COLUMN));
+    p.for_each(|_, i, j| [i, j].into_iter().for_each(|k| alone[k] &= i == j));
+    for row in blocks.iter().flat_map(|block| block.rows.clone()) {
+        transpose.column(row).iter().for_each(|&j| alone[j as usize] = false);
+    }
+    let count = alone.iter().filter(|&&alone| alone).count();
+    let rows = transpose.starts().windows(2).filter(|span| span[1] - span[0] > 1).count();
+    (2 * count > alone.len() && rows as f64 <= MAX_ROWS * alone.len() as f64).then_some(alone)
+}
+
 impl Structure {
-    /// Returns the structure, and the upper triangle of the matrix.
+    /// The unknowns that the normal equations eliminate, if those suit the matrix `upper`.
+    pub(super) fn eliminated(&self, upper: &Pattern) -> Option<Vec<bool>> {
+        let (n, mut counts) = (self.diagonal.len(), vec![0; upper.columns()]);
+        upper.indices().iter().for_each(|&i| counts[i as usize] += 1);
+        let mut first = Vec::from_iter((0..counts.len()).map(|j| j < n && counts[j] <= MAX_COLUMN));
+        for j in (0..n).filter(|&j| upper.span(j).len() > 1) {
+            upper.column(j).iter().for_each(|&i| first[i as usize] = false);
+        }
+        let count = first.iter().filter(|&&first| first).count();
+        (2 * count > n && self.kept.len() as f64 <= MAX_ROWS * n as f64).then_some(first)
+    }
+
+    /// Returns the structure, and the upper triangle of the matrix. One that is factorized `often`
+    /// keeps its short rows if that leaves the normal equations, which lose fewer digits.
     pub(super) fn new(
         p: &Pattern,
         a: &Pattern,
         blocks: &[Block],
         bytes: usize,
+        often: bool,
     ) -> Result<(Self, Pattern), Error> {
         let ((transpose, moves), n) = (padded(a, blocks), a.columns());
         let (mut cliques, mut variables, mut kept) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut seen, mut pairs) = (vec![KEPT; n], 0usize);
+        let (mut seen, mut pairs, mut bounds) = (vec![KEPT; n], 0usize, Vec::new());
+        let alone = often.then(|| alone(p, a, &transpose, blocks)).flatten();
+        let is_normal = |row: usize| {
+            alone
+                .as_ref()
+                .is_some_and(|alone| transpose.column(row).iter().all(|&j| alone[j as usize]))
+        };
         for (rows, block) in units(blocks, a.rows()) {
             let (length, listed) = (transpose.span(rows.start).len(), variables.len());
             let shape = block.map(|index| blocks[index].shape);
@@ -116,7 +156,18 @@ impl Structure {
                 Some(Shape::Dense) if length <= rows.len() + MAX_EXCESS => {
                     variables.extend(transpose.column(rows.start))
                 }
-                None if length <= MAX_FOLDED => variables.extend(transpose.column(rows.start)),
+                None if length == 1 => {
+                    let position = transpose.starts()[rows.start];
+                    bounds.push([
+                        rows.start as u32,
+                        transpose.indices()[position as usize],
+                        position,
+                    ]);
+                    continue;
+                }
+                None if length == 0 || length <= MAX_FOLDED && !is_normal(rows.start) => {
+                    variables.extend(transpose.column(rows.start))
+                }
                 _ => {
                     kept.extend(rows.map(|row| row as u32));
                     continue;
@@ -140,6 +191,7 @@ impl Structure {
             positive: n + low_rank,
             transpose,
             moves,
+            bounds,
             cliques,
             variables,
             kept,

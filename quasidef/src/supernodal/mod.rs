@@ -1,204 +1,206 @@
-//! A right-looking supernodal `L D Lᵀ`. Its dense kernels pay from blocks as small as the stages
-//! of a controller, and from sibling columns such as the spokes of an arrow.
+//! A right-looking `L D Lᵀ`. The short columns at the bottom of the elimination tree are *listed*:
+//! the place of each of their products is worked out once. The others form dense supernodes.
 
 mod layout;
 mod node;
+mod partition;
+mod update;
 
+use conic_kernels::panel::PANEL;
 use conic_kernels::sparse::Pattern;
+use conic_kernels::substitution::Substitution;
+use conic_kernels::threads::Threads;
 use conic_kernels::vector::vectorized;
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
 
-pub(crate) use self::layout::leaves_first;
-use self::layout::{Layout, MAX_WIDTH, Update};
+use self::layout::Layout;
 use self::node::Node;
-use crate::simplicial::{Tree, replacement};
+use self::partition::MAX_LISTED;
+use self::update::Source;
+use crate::simplicial::replacement;
+use crate::tree::Tree;
 
-/// The kernel computes whole strips of this many rows, so buffers end with room for one.
-const STRIP: usize = 4;
-/// From this many multiplications, an update repays the packing of a general matrix product.
-const LARGE_UPDATE: usize = 40_000;
+/// From this many multiplications, the updates of one node repay waking other threads.
+const PARALLEL: usize = 4_000_000;
 
 pub(crate) struct Supernodal {
     layout: Layout,
     values: Vec<f64>,
-    diagonal: Vec<f64>,
+    pivots: Pivots,
+    /// The solve with the listed columns. Like the nodes', it works in the caller's order.
+    substitution: Substitution,
+    /// The inverse pivots in that order.
+    inverses: Vec<f64>,
     /// Rows of a node times its pivots.
-    weights: Vec<f64>,
-    product: Vec<f64>,
+    weights: Vec<[f64; PANEL]>,
     panel: Vec<f64>,
+    threads: Threads,
 }
 
-/// The first `count` entries of the sum of `weights[k]` times column `k`.
-#[inline(always)]
-fn combine(out: &mut [f64], count: usize, columns: &[f64], stride: usize, weights: &[f64]) {
+/// `D`, and what its entries are tested against.
+struct Pivots {
+    values: Vec<f64>,
+    signs: Vec<i8>,
+    /// The diagonal once the leaves are eliminated: that of the normal equations, in their order.
+    sizes: Vec<f64>,
+    least: f64,
+    first_wrong: Option<usize>,
+}
+
+impl Pivots {
+    /// Takes the pivot `k`, or its replacement. Returns the inverse.
     #[inline(always)]
-    fn strip<const N: usize>(out: &mut [f64], columns: &[f64], stride: usize, weights: &[f64]) {
-        let mut sums = [0.0; N];
-        for (k, weight) in weights.iter().enumerate() {
-            let column = &columns[k * stride..][..N];
-            for i in 0..N {
-                sums[i] += weight * column[i];
-            }
+    fn accept(&mut self, k: usize, mut pivot: f64) -> f64 {
+        if let Some(other) = replacement(pivot, self.sizes[k], self.signs[k], self.least) {
+            self.first_wrong.get_or_insert(k);
+            pivot = other;
         }
-        out[..N].copy_from_slice(&sums);
+        self.values[k] = pivot;
+        pivot.recip()
     }
-    let mut done = 0;
-    while done < count {
-        let (out, columns) = (&mut out[done..], &columns[done..]);
-        done += match count - done {
-            13.. => (strip::<16>(out, columns, stride, weights), 16).1,
-            9.. => (strip::<12>(out, columns, stride, weights), 12).1,
-            5.. => (strip::<8>(out, columns, stride, weights), 8).1,
-            _ => (strip::<STRIP>(out, columns, stride, weights), STRIP).1,
-        };
+}
+
+fn is_large(node: &Node) -> bool {
+    node.updates.len() > 1 && node.rows.len().pow(2) * node.width >= 2 * PARALLEL
+}
+
+/// Scales the listed column at `start`, and subtracts its products at `targets`.
+#[inline(always)]
+fn eliminate(values: &mut [f64], start: usize, inverse: f64, targets: &[u32], given: &mut [f64]) {
+    for a in 0..given.len() {
+        given[a] = values[start + a];
+        let scaled = given[a] * inverse;
+        values[start + a] = scaled;
+        for (&target, other) in targets[a * (a + 1) / 2..][..=a].iter().zip(&*given) {
+            values[target as usize] -= scaled * other;
+        }
     }
 }
 
 impl Supernodal {
-    /// `None` if the factor does not fit in memory.
-    pub(crate) fn new(upper: &Pattern, tree: &Tree) -> Option<Self> {
-        let layout = Layout::new(upper, tree)?;
+    /// `permutation` has the caller's unknown for each column of `upper`, and the position in `upper`
+    /// of each of the caller's entries. `None` if the factor does not fit in memory.
+    pub(crate) fn new(
+        upper: &Pattern,
+        tree: &Tree,
+        permutation: Option<[&[u32]; 2]>,
+        positive: usize,
+    ) -> Option<Self> {
+        let (mut layout, n) = (Layout::new(upper, tree)?, upper.columns());
+        if let Some([unknowns, moves]) = permutation {
+            layout.order.iter_mut().for_each(|k| *k = unknowns[*k as usize]);
+            layout.places = moves.iter().map(|&k| layout.places[k as usize]).collect();
+        }
+        layout.rows.iter_mut().for_each(|k| *k = layout.order[*k as usize]);
+        let mut entries = Vec::with_capacity(layout.starts[layout.listed()] as usize);
+        for (span, &j) in layout.starts.windows(2).zip(&layout.order) {
+            entries.extend(layout.rows[span[0] as usize..span[1] as usize].iter().map(|&i| [i, j]));
+        }
         let mut values = Vec::new();
-        values.try_reserve_exact(layout.size + STRIP).ok()?;
-        values.resize(layout.size + STRIP, 0.0);
+        values.try_reserve_exact(layout.size).ok()?;
+        values.resize(layout.size, 0.0);
         let most = |size: fn(&Node) -> usize| layout.nodes.iter().map(size).max().unwrap_or(0);
-        let (height, width) = (most(Node::height), most(|node| node.width));
+        let (height, width) = (most(|node| node.stride), most(|node| node.width));
+        let signs = layout.order.iter().map(|&k| if (k as usize) < positive { 1 } else { -1 });
         Some(Self {
             values,
-            diagonal: vec![0.0; upper.columns()],
-            weights: vec![0.0; MAX_WIDTH * width],
-            product: vec![0.0; height * width + STRIP],
+            pivots: Pivots {
+                values: vec![0.0; n],
+                signs: signs.collect(),
+                sizes: vec![0.0; n],
+                least: 0.0,
+                first_wrong: None,
+            },
+            substitution: Substitution::new(n, entries),
+            inverses: vec![0.0; n],
+            weights: vec![[0.0; PANEL]; width * width.div_ceil(PANEL)],
             panel: vec![0.0; height],
+            threads: Threads::One,
             layout,
         })
     }
 
-    /// Returns the first pivot that was replaced.
-    pub(crate) fn refactor(&mut self, entries: &[f64], signs: &[i8], least: f64) -> Option<usize> {
+    pub(crate) fn set_threads(&mut self, count: usize) {
+        self.threads = Threads::new(if self.layout.nodes.iter().any(is_large) { count } else { 1 });
+    }
+
+    /// Returns the unknown of the first pivot that was replaced.
+    pub(crate) fn refactor(&mut self, entries: &[f64], least: f64) -> Option<usize> {
         self.values.fill(0.0);
         for (&place, &value) in self.layout.places.iter().zip(entries) {
             self.values[place as usize] = value;
         }
-        for node in &self.layout.nodes {
-            for j in 0..node.width {
-                self.diagonal[node.first + j] = self.values[node.offset + j * (node.height() + 1)];
-            }
-        }
-        let mut first_wrong = None;
-        vectorized(
-            #[inline(always)]
-            || {
-                let mut update = 0;
-                for index in 0..self.layout.nodes.len() {
-                    first_wrong = first_wrong.or(self.eliminate(index, signs, least));
-                    while self.layout.updates.get(update).is_some_and(|own| own.source == index) {
-                        self.pass_on(update);
-                        update += 1;
+        (self.pivots.least, self.pivots.first_wrong) = (least, None);
+        self.eliminate_listed();
+        let Self { layout, values, pivots, weights, threads, .. } = self;
+        threads.run(|parallel| {
+            vectorized(
+                #[inline(always)]
+                || {
+                    for node in &layout.nodes {
+                        let (values, later) = values[node.offset..].split_at_mut(node.size());
+                        node.eliminate(values, pivots, weights);
+                        let pivots = &pivots.values[node.first..][..node.width];
+                        let source = Source { layout, node, values, pivots };
+                        if parallel && is_large(node) {
+                            source.pass_on_in_parallel(later, weights.len());
+                        } else {
+                            source.pass_on(later, weights);
+                        }
                     }
-                }
-            },
-        );
-        first_wrong
+                },
+            );
+        });
+        for (&k, pivot) in layout.order.iter().zip(&pivots.values) {
+            self.inverses[k as usize] = pivot.recip();
+        }
+        pivots.first_wrong.map(|k| layout.order[k] as usize)
     }
 
-    /// Factorizes the columns of one node, which has received all its updates.
-    #[inline(always)]
-    fn eliminate(&mut self, index: usize, signs: &[i8], least: f64) -> Option<usize> {
-        let node = &self.layout.nodes[index];
-        let (height, values, mut wrong) = (node.height(), &mut self.values[node.offset..], None);
-        for j in 0..node.width {
-            for (k, weight) in self.weights[..j].iter_mut().enumerate() {
-                *weight = values[k * height + j] * values[k * height + k];
+    fn eliminate_listed(&mut self) {
+        let Self { layout, values, pivots, .. } = self;
+        let (mut targets, mut given) = (&layout.targets[..], [0.0; MAX_LISTED]);
+        let (leaves, values) = (layout.leaves, &mut values[..]);
+        for (columns, measured) in
+            [(0..leaves, leaves), (leaves..layout.listed(), layout.order.len())]
+        {
+            for k in columns.start..measured {
+                pivots.sizes[k] = values[layout.diagonal[k] as usize];
             }
-            combine(&mut self.product, height - j, &values[j..], height, &self.weights[..j]);
-            let (column, k) = (&mut values[j * height + j..(j + 1) * height], node.first + j);
-            let mut pivot = column[0] - self.product[0];
-            if let Some(other) = replacement(pivot, self.diagonal[k], signs[k], least) {
-                (pivot, wrong) = (other, wrong.or(Some(k)));
-            }
-            let inverse = pivot.recip();
-            for (value, known) in column.iter_mut().zip(&self.product) {
-                *value = (*value - known) * inverse;
-            }
-            column[0] = pivot;
-        }
-        wrong
-    }
-
-    /// Subtracts a node's part of `L D Lᵀ` from the columns of one later node.
-    #[inline(always)]
-    fn pass_on(&mut self, update: usize) {
-        let Self { layout, values, weights, product, .. } = self;
-        let Update { source, target, columns, places } = &layout.updates[update];
-        let (source, target) = (&layout.nodes[*source], &layout.nodes[*target]);
-        let (places, width, height) =
-            (&layout.rows_in[places.clone()], source.width, source.height());
-        let (earlier, later) = values.split_at_mut(target.offset);
-        let (own, top) = (source.offset, height - places.len());
-        if width == 1 {
-            let (pivot, column) = (earlier[own], &earlier[own + top..own + height]);
-            for c in 0..*columns {
-                let (out, weight) =
-                    (&mut later[places[c] as usize * target.height()..], pivot * column[c]);
-                for (&place, value) in places[c..].iter().zip(&column[c..]) {
-                    out[place as usize] -= weight * value;
+            for k in columns {
+                let (start, end) = (layout.starts[k] as usize, layout.starts[k + 1] as usize);
+                let inverse = pivots.accept(k, values[layout.diagonal[k] as usize]);
+                // A length that the compiler knows unrolls the loops.
+                match end - start {
+                    1 => eliminate(values, start, inverse, targets, &mut [0.0; 1]),
+                    2 => eliminate(values, start, inverse, targets, &mut [0.0; 2]),
+                    3 => eliminate(values, start, inverse, targets, &mut [0.0; 3]),
+                    4 => eliminate(values, start, inverse, targets, &mut [0.0; 4]),
+                    5 => eliminate(values, start, inverse, targets, &mut [0.0; 5]),
+                    6 => eliminate(values, start, inverse, targets, &mut [0.0; 6]),
+                    count => eliminate(values, start, inverse, targets, &mut given[..count]),
                 }
-            }
-            return;
-        }
-        for (c, weights) in weights.chunks_exact_mut(width).take(*columns).enumerate() {
-            for (k, weight) in weights.iter_mut().enumerate() {
-                *weight = earlier[own + k * height + top + c] * earlier[own + k * height + k];
-            }
-        }
-        let large = *columns >= 8 && places.len() * columns * width >= LARGE_UPDATE;
-        if large {
-            let panel =
-                MatRef::from_column_major_slice(&earlier[own..][..height * width], height, width);
-            let weights =
-                MatRef::from_column_major_slice(&weights[..width * columns], width, *columns);
-            let out = &mut product[..places.len() * columns];
-            let out = MatMut::from_column_major_slice_mut(out, places.len(), *columns);
-            matmul(out, Accum::Replace, panel.subrows(top, places.len()), weights, 1.0, Par::Seq);
-        }
-        for c in 0..*columns {
-            let (rest, start) = (&places[c..], if large { c * places.len() + c } else { 0 });
-            if !large {
-                combine(
-                    product,
-                    rest.len(),
-                    &values[own + top + c..],
-                    height,
-                    &weights[c * width..][..width],
-                );
-            }
-            let out = &mut values[target.offset + rest[0] as usize * target.height()..];
-            let known = &product[start..][..rest.len()];
-            if (rest[rest.len() - 1] - rest[0]) as usize == rest.len() - 1 {
-                out[rest[0] as usize..]
-                    .iter_mut()
-                    .zip(known)
-                    .for_each(|(out, known)| *out -= known);
-            } else {
-                rest.iter().zip(known).for_each(|(&place, known)| out[place as usize] -= known);
+                targets = &targets[(end - start) * (end - start + 1) / 2..];
             }
         }
     }
 
     pub(crate) fn solve(&mut self, x: &mut [f64]) {
-        let Self { layout: Layout { nodes, rows, .. }, values, panel, .. } = self;
+        let Self { layout: Layout { nodes, rows, order, .. }, values, panel, inverses, .. } = self;
+        self.substitution.forward(x, values);
         vectorized(
             #[inline(always)]
             || {
+                let unknowns = |node: &Node| [&order[node.first..], &rows[node.rows.clone()]];
                 for node in nodes.iter() {
-                    node.forward(x, values, &rows[node.rows.clone()], panel);
+                    node.forward(x, values, unknowns(node), panel);
                 }
+                x.iter_mut().zip(&*inverses).for_each(|(x, inverse)| *x *= inverse);
                 for node in nodes.iter().rev() {
-                    node.backward(x, values, &rows[node.rows.clone()], panel);
+                    node.backward(x, values, unknowns(node), panel);
                 }
             },
         );
+        self.substitution.backward(x, values);
     }
 }
 
@@ -207,35 +209,50 @@ mod tests {
     use super::*;
     use conic_kernels::sparse::Sparse;
 
-    /// Lone columns with and without rows below them, then blocks that all touch a dense corner.
-    #[test]
-    fn a_solve_undoes_the_product() {
-        const SIZE: usize = 150;
+    /// Lone columns, short ones, the spokes of an arrow and blocks, which all touch a dense corner.
+    fn factored(size: usize, threads: usize) -> (Sparse, Supernodal) {
         let linked = |i: usize, j: usize| match i {
             0..20 => false,
-            20..60 => j >= 110 && (i + j).is_multiple_of(7),
-            _ => i / 10 == j / 10 || j >= 110,
+            20..60 => j >= 130 && (i + j).is_multiple_of(size / 5),
+            60..80 => j >= 130 && j != 131 + i,
+            80..130 => i / 10 == j / 10 || (j >= 130 && (j / 3 + i / 10).is_multiple_of(2)),
+            _ => true,
         };
         let (mut starts, mut indices) = (vec![0], Vec::new());
-        for j in 0..SIZE {
+        for j in 0..size {
             indices.extend((0..=j).filter(|&i| i == j || linked(i, j)).map(|i| i as u32));
             starts.push(indices.len() as u32);
         }
-        let Sparse { pattern, mut values } = Sparse::zeros(Pattern::new(SIZE, starts, indices));
-        let signs: Vec<i8> = (0..SIZE).map(|i| if i % 3 == 0 { -1 } else { 1 }).collect();
+        let Sparse { pattern, mut values } = Sparse::zeros(Pattern::new(size, starts, indices));
         pattern.for_each(|k, i, j| {
-            values[k] = if i == j { 100.0 * f64::from(signs[i]) } else { (k as f64).sin() };
+            let sign = if i < 150 { 1.0 } else { -1.0 };
+            values[k] = if i == j { sign * size as f64 } else { (k as f64).sin() };
         });
-        let mut factor =
-            Supernodal::new(&pattern, &Tree::new(&pattern, usize::MAX).unwrap()).unwrap();
-        assert_eq!(factor.refactor(&values, &signs, 0.0), None);
-        let kinds = [(true, true), (true, false), (false, false)];
-        let kind = |node: &Node| (node.width == 1, node.rows.is_empty());
-        assert!(kinds.iter().all(|own| factor.layout.nodes.iter().any(|node| kind(node) == *own)));
+        let tree = Tree::new(&pattern, usize::MAX).unwrap();
+        let mut factor = Supernodal::new(&pattern, &tree, None, 150).unwrap();
+        factor.set_threads(threads);
+        assert_eq!(factor.refactor(&values, 0.0), None);
+        (Sparse { pattern, values }, factor)
+    }
 
-        let (expected, mut x) = (Vec::from_iter((0..SIZE).map(|i| (i as f64).cos())), [0.0; SIZE]);
-        Sparse { pattern, values }.symmetric_times(&mut x, &expected);
-        factor.solve(&mut x);
-        assert!(x.iter().zip(expected).all(|(x, expected)| (x - expected).abs() < 1e-13));
+    #[test]
+    fn a_solve_undoes_the_product() {
+        for size in (171..175).chain([650]) {
+            let (matrix, mut factor) = factored(size, 1);
+            let Layout { nodes, targets, .. } = &factor.layout;
+            assert!(!targets.is_empty() && nodes.iter().any(|node| node.head < node.width));
+            let expected = Vec::from_iter((0..size).map(|i| (i as f64).cos()));
+            let mut x = vec![0.0; size];
+            matrix.symmetric_times(&mut x, &expected);
+            factor.solve(&mut x);
+            assert!(x.iter().zip(expected).all(|(x, expected)| (x - expected).abs() < 1e-13));
+        }
+    }
+
+    #[test]
+    fn threads_do_not_change_a_bit() {
+        let [one, all] = [1, 0].map(|threads| factored(650, threads).1);
+        assert!(matches!(all.threads, Threads::Ambient));
+        assert!(one.values == all.values && one.inverses == all.inverses);
     }
 }

@@ -1,17 +1,23 @@
-//! A primal-dual interior-point method with Mehrotra's predictor and corrector.
+//! A primal-dual interior-point method with Mehrotra's and Gondzio's correctors.
 //!
-//! From a cold start it works on the homogeneous embedding, which also finds certificates. From a
-//! warm start it holds `τ` at one, which saves a third of the solves.
+//! It holds `τ` at one, which saves a solve and lets `s` and `z` take steps of their own lengths.
+//! While those steps are short, it works on the homogeneous embedding, which finds certificates and
+//! distant answers.
 
+mod course;
 mod newton;
+mod proximal;
 mod start;
+mod step;
 mod system;
 
 use conic_cones::Pair;
-use conic_kernels::vector::{add_scaled, dot, norm_inf};
-use quasidef::{Regularization, Saddle, Tally};
+use conic_kernels::vector::{dot, norm_inf, sum, vectorized};
+use quasidef::{Saddle, Tally};
 
+use self::course::{Course, Origin};
 use self::newton::Direction;
+use self::proximal::Proximal;
 use self::system::{Cones, cone_work};
 pub(crate) use self::system::{Shape, expected_steps};
 use super::{Context, Iteration, Outcome};
@@ -21,37 +27,19 @@ use crate::error::too_large;
 use crate::start::{Observed, Opening};
 use crate::{Error, Start};
 
-/// A step goes this part of the way to the boundary, as in Clarabel and ECOS.
-const STEP_FRACTION: f64 = 0.99;
-/// The first regularization, and the range that it may move in. Netlib's `perold` and SDPLIB's
-/// `qap7` need it to move.
-const REGULARIZATION: [f64; 3] = [1e-9, 1e-14, 1e-6];
-/// It gives up when the residuals have not halved in this many steps, from a cold and a warm start.
-const PATIENCE: [usize; 2] = [12, 5];
-/// Once the residuals should have fallen by this factor, only rounding is left.
-const EXHAUSTED: f64 = 1e-28;
+/// A residual is harmless below this share of the relative gap.
+const HARMLESS: f64 = 0.1;
+/// The most of Gondzio's correctors in a step.
+const MAX_CORRECTORS: f64 = 5.0;
 /// While it can still step, a certificate must be this much more accurate than it has to be. That
 /// costs two steps, and keeps a distant optimum from being taken for a missing one.
 const RAY_CAUTION: f64 = 1e4;
-
-/// How a stretch of steps is going.
-#[derive(Default)]
-struct Course {
-    /// The smoothing and its weight, for a start that is yet to be made.
-    pending: Option<[f64; 2]>,
-    steps: usize,
-    /// The product of what each step left of the residuals.
-    remaining: f64,
-    /// That product when it last halved, and the step at which it did.
-    milestone: (f64, usize),
-    failed: bool,
-}
 
 pub(super) struct InteriorPoint {
     system: Saddle,
     /// Whether the system holds the present values of `A`.
     loaded: bool,
-    regularization: f64,
+    proximal: Proximal,
     /// The worst residual of this step's solves, over what was asked.
     solve_error: f64,
     cones: Cones,
@@ -60,12 +48,22 @@ pub(super) struct InteriorPoint {
     z: Vec<f64>,
     kappa: f64,
     mu: f64,
-    embedded: bool,
+    /// `sᵀz`.
+    gap: f64,
+    /// Whether solves are refined.
+    refines: bool,
+    /// The most of Gondzio's correctors in a step.
+    correctors: usize,
     /// `Px + q + Aᵀz` and `Ax + s − b`.
     residuals: [Vec<f64>; 2],
+    /// Their largest entries, and the sizes below which they matter less than the gap.
+    residual_sizes: [f64; 2],
+    harmless: [f64; 2],
     offset: Vec<f64>,
     step: Direction,
     per_tau: Direction,
+    /// The step before a corrector, and then the iterate before the step.
+    spare: Direction,
     course: Course,
     /// The largest entries of `b` and `q`.
     sizes: [f64; 2],
@@ -84,24 +82,35 @@ impl InteriorPoint {
         }
         let (cones, blocks) = Cones::new(problem);
         let (n, m) = (problem.q.len(), problem.b.len());
+        let mut system = Saddle::new(&problem.p, &problem.a, &blocks, settings.memory_limit)
+            .map_err(too_large)?;
+        system.set_threads(settings.threads);
+        // One corrector, and one more for each doubling of the factorization's work beside a solve's.
+        let (cost, cone_work) = (system.cost(), cone_work(&problem.blocks));
+        let ratio = cost.factor / (cost.solve + 0.3 * cone_work + 1.0);
+        let correctors = (1.5 + ratio.max(1.0).log2()).min(MAX_CORRECTORS) as usize;
         Ok(Self {
-            system: Saddle::new(&problem.p, &problem.a, &blocks, settings.memory_limit)
-                .map_err(too_large)?,
+            system,
             loaded: true,
-            regularization: REGULARIZATION[0],
+            proximal: Proximal::new(true),
             solve_error: 0.0,
+            correctors: if cones.have_correctors { correctors } else { 0 },
             cones,
-            cone_work: cone_work(&problem.blocks),
+            cone_work,
             observed: Observed::zeros(problem),
             z: vec![0.0; m],
             kappa: 0.0,
             mu: 1.0,
-            embedded: true,
+            gap: 0.0,
+            refines: true,
+            residual_sizes: [0.0; 2],
+            harmless: [0.0; 2],
+            spare: Direction::zeros(problem),
             residuals: [vec![0.0; n], vec![0.0; m]],
             offset: vec![0.0; m],
             step: Direction::zeros(problem),
             per_tau: Direction::zeros(problem),
-            course: Course::default(),
+            course: Course::new(Origin::Cautious),
             sizes: [1.0; 2],
             work: 40.0 * (problem.pass_work() + shape.entries),
         })
@@ -109,99 +118,94 @@ impl InteriorPoint {
 
     pub(super) fn step_work(&self, problem: &ScaledProblem) -> f64 {
         let cost = self.system.cost();
-        self.cone_work + cost.factor + 4.0 * cost.solve + 6.0 * problem.pass_work()
+        self.cone_work + cost.factor + 4.0 * (cost.solve + problem.pass_work())
     }
 
-    /// Scales the cones at the iterate, and factorizes. Returns false if it has left them.
-    fn factor(&mut self, problem: &ScaledProblem) -> bool {
+    /// Scales the cones at the iterate, and factorizes. Returns whether no pivot was replaced, or
+    /// `None` if the iterate has left the cones.
+    fn factor(&mut self, problem: &ScaledProblem) -> Option<bool> {
         if !std::mem::replace(&mut self.loaded, true) {
             self.system.load(&problem.a);
         }
-        self.cones.interior.scale(Pair(&self.observed.point.s, &self.z)) && {
-            // Rounding limits only the product of the two. Each should be small beside its own half.
-            let sizes = [&self.observed.point.x, &self.z].map(|part| norm_inf(part).max(1.0));
-            let ratio = (sizes[0] / sizes[1]).clamp(1e-8, 1e8);
-            let regularization = Regularization::new(
-                self.regularization / ratio + problem.convexifier,
-                self.regularization * ratio,
+        let Iterate { x, s, .. } = &self.observed.point;
+        self.cones.interior.scale(Pair(s, &self.z)).then(|| {
+            let sizes = vectorized(
+                #[inline(always)]
+                || [norm_inf(x), norm_inf(&self.z)],
             );
-            self.system.factor(&problem.p, &self.cones, regularization);
-            true
-        }
+            let regularization = self.proximal.regularization(sizes, problem.convexifier);
+            self.system.factor(&problem.p, &self.cones, regularization)
+        })
     }
 
     /// Computes the products, the residuals and `μ` of the iterate.
     fn measure(&mut self, problem: &ScaledProblem) {
+        self.work += 2.0 * problem.pass_work();
         self.observed.point.y.iter_mut().zip(&self.z).for_each(|(y, z)| *y = -z);
         self.observed.observe(problem);
         let (Observed { point, products: [ax, px, aty] }, [rx, rz]) =
             (&self.observed, &mut self.residuals);
-        rx.iter_mut()
-            .zip(px.iter().zip(aty).zip(&problem.q))
-            .for_each(|(r, ((px, aty), q))| *r = px + q - aty);
-        rz.iter_mut()
-            .zip(ax.iter().zip(&point.s).zip(&problem.b))
-            .for_each(|(r, ((ax, s), b))| *r = s - (b - ax));
-        problem.free.iter().for_each(|&row| rz[row as usize] = 0.0);
-        self.mu = (dot(&point.s, &self.z) + self.kappa) / self.degree(problem);
+        vectorized(
+            #[inline(always)]
+            || {
+                rx.iter_mut()
+                    .zip(px.iter().zip(aty).zip(&problem.q))
+                    .for_each(|(r, ((px, aty), q))| *r = px + q - aty);
+                rz.iter_mut()
+                    .zip(ax.iter().zip(&point.s).zip(&problem.b))
+                    .for_each(|(r, ((ax, s), b))| *r = s - (b - ax));
+                problem.free.iter().for_each(|&row| rz[row as usize] = 0.0);
+                self.residual_sizes = [norm_inf(rx), norm_inf(rz)];
+                self.gap = dot(&point.s, &self.z);
+                let objective = dot(&problem.q, &point.x).abs().max(dot(px, &point.x)).max(1.0);
+                for (harmless, part) in self.harmless.iter_mut().zip([&point.x, &self.z]) {
+                    let weight = objective.max(sum([part], |[v]| v.abs()));
+                    *harmless = HARMLESS * (self.gap / weight).clamp(0.0, 1.0) + 1e-14;
+                }
+            },
+        );
+        self.mu = (self.gap + self.kappa) / self.degree(problem);
     }
 
     fn degree(&self, problem: &ScaledProblem) -> f64 {
-        (self.cones.interior.degree() - problem.free.len() + usize::from(self.embedded)).max(1)
-            as f64
+        (self.cones.interior.degree() - problem.free.len() + usize::from(self.course.embedded))
+            .max(1) as f64
     }
 
-    fn step_to_boundary(&mut self) -> f64 {
-        let Direction { s, z, tau, kappa, .. } = &self.step;
-        let cones =
-            self.cones.interior.step_to_boundary(Pair(&self.observed.point.s, &self.z), Pair(s, z));
-        let scalar =
-            |value: f64, change: f64| if change < 0.0 { -value / change } else { f64::INFINITY };
-        cones.min(scalar(1.0, *tau)).min(scalar(self.kappa, *kappa))
+    fn restart(&mut self, origin: Origin) {
+        self.refines = origin == Origin::Cautious || !self.cones.have_correctors;
+        (self.course, self.proximal) = (Course::new(origin), Proximal::new(self.refines));
     }
 
-    /// One step of Mehrotra's method. Returns the part of the residuals that it removed.
-    fn advance(&mut self, problem: &ScaledProblem) -> Option<f64> {
-        let replaced = self.system.tally().replaced_pivots;
-        self.solve_error = 0.0;
-        self.factor(problem).then_some(())?;
-        if self.embedded {
-            self.solve_for_tau(problem);
+    fn start(&mut self, problem: &ScaledProblem) {
+        match self.course.origin {
+            Origin::Warm(smoothing) => self.start_warm(problem, smoothing),
+            Origin::Cold | Origin::Cautious => self.start_cold(problem),
         }
-        self.affine_offset(1.0);
-        self.direction(problem, 1.0, self.kappa, self.solve_error > 1.0);
-        let affine = self.step_to_boundary().min(1.0);
-        let centring = (1.0 - affine).powi(3);
-
-        let (Direction { s: ds, z: dz, tau, kappa, .. }, target) = (&self.step, centring * self.mu);
-        self.cones.interior.offset(
-            &mut self.offset,
-            Pair(&self.observed.point.s, &self.z),
-            Pair(ds, dz),
-            target,
-        );
-        let d = if self.embedded { 1.0 - centring } else { 1.0 };
-        self.direction(problem, d, self.kappa + kappa * tau - target, true);
-        let length = (STEP_FRACTION * self.step_to_boundary()).min(1.0);
-
-        // Refinement fails when the regularization is too large to undo, or too small to factorize.
-        if self.solve_error > 1.0 {
-            let factor = if self.system.tally().replaced_pivots > replaced { 10.0 } else { 0.03 };
-            self.regularization =
-                (factor * self.regularization).clamp(REGULARIZATION[1], REGULARIZATION[2]);
-        }
-        let (Iterate { x, s, .. }, step) = (&mut self.observed.point, &self.step);
-        (length > 0.0 && norm_inf(&step.x).is_finite() && step.tau.is_finite()).then_some(())?;
-        let shrink = (1.0 + length * step.tau).recip();
-        for (part, change) in [(x, &step.x), (s, &step.s), (&mut self.z, &step.z)] {
-            add_scaled(part, length, change);
-            part.iter_mut().for_each(|value| *value *= shrink);
-        }
-        self.kappa = shrink * (self.kappa + length * step.kappa);
         self.set_free_rows_aside(problem);
+        let mean = dot(&self.observed.point.s, &self.z) / (self.degree(problem) - 1.0).max(1.0);
+        self.kappa = match self.course.embedded {
+            false => 0.0,
+            true if mean > 0.0 => mean,
+            true => 1.0,
+        };
         self.measure(problem);
-        Some(length * (1.0 - centring))
+        self.work += 0.3 * self.cone_work;
+        self.course.started = true;
     }
+}
+
+/// Whether a point is far along a direction that could be a certificate. `broken` bounds `Ax + s`.
+fn looks_like_a_ray(problem: &ScaledProblem, observed: &Observed, broken: f64) -> bool {
+    let Observed { point: Iterate { x, y, .. }, products: [_, px, aty] } = observed;
+    vectorized(
+        #[inline(always)]
+        || {
+            let (of_x, of_y) = (sum([x], |[v]| v.abs()), sum([y], |[v]| v.abs()));
+            0.1 * dot(&problem.b, y) > norm_inf(aty) * of_x.max(1.0)
+                || -0.1 * dot(&problem.q, x) > dot(px, x) + broken * of_y.max(1.0)
+        },
+    )
 }
 
 impl Iteration for InteriorPoint {
@@ -213,53 +217,39 @@ impl Iteration for InteriorPoint {
     ) {
         let warm = opening.start != Start::Cold && plan.smoothing > 0.0;
         self.observed.point.copy_from(&first.point);
-        (self.embedded, self.regularization) = (!warm, REGULARIZATION[0]);
         self.sizes = [&problem.b, &problem.q].map(|values| norm_inf(values).max(1.0));
-        self.course = Course {
-            pending: Some([plan.smoothing, plan.smoothing_weight]),
-            remaining: 1.0,
-            milestone: (1.0, 0),
-            ..Course::default()
-        };
+        self.restart(match (warm, self.cones.have_correctors) {
+            (true, _) => Origin::Warm([plan.smoothing, plan.smoothing_weight]),
+            (false, true) => Origin::Cold,
+            (false, false) => Origin::Cautious,
+        });
     }
 
     fn next_work(&self, context: Context) -> f64 {
         self.step_work(context.problem)
-            * if self.course.pending.is_some() && self.embedded { 2.0 } else { 1.0 }
+            * if self.course.started || self.course.is_warm() { 1.0 } else { 2.0 }
     }
 
-    fn step(&mut self, Context { problem, .. }: Context) -> Outcome {
-        if let Some(smoothing) = self.course.pending.take() {
-            if self.embedded {
-                self.start_cold(problem)
-            } else {
-                self.start_warm(problem, smoothing)
-            }
-            self.set_free_rows_aside(problem);
-            let mean = dot(&self.observed.point.s, &self.z) / (self.degree(problem) - 1.0).max(1.0);
-            self.kappa = if !self.embedded {
-                0.0
-            } else if mean > 0.0 {
-                mean
-            } else {
-                1.0
-            };
-            self.measure(problem);
-            self.work += 0.3 * self.cone_work + 2.0 * problem.pass_work();
+    fn step(&mut self, context: Context) -> Outcome {
+        let problem = context.problem;
+        if !self.course.started {
+            self.start(problem);
         }
-        self.work += self.cone_work + 4.0 * problem.pass_work();
-        let Course { steps, remaining, milestone, .. } = self.course;
-        let stalled =
-            steps - milestone.1 >= PATIENCE[usize::from(!self.embedded)] || remaining < EXHAUSTED;
-        let Some(removed) = (!stalled).then(|| self.advance(problem)).flatten() else {
+        self.work += 0.4 * self.cone_work + 2.0 * problem.pass_work();
+        let Some(progress) = (!self.course.has_stalled()).then(|| self.advance(problem)).flatten()
+        else {
+            if self.course.origin == Origin::Cold {
+                self.restart(Origin::Cautious);
+                return self.step(context);
+            }
             self.course.failed = true;
             return Outcome::Failed;
         };
-        // A whole step removes everything only in exact arithmetic.
-        let remaining = remaining * (1.0 - removed).max(1.0 - STEP_FRACTION);
-        let milestone =
-            if remaining <= 0.5 * milestone.0 { (remaining, steps + 1) } else { milestone };
-        self.course = Course { steps: steps + 1, remaining, milestone, ..Course::default() };
+        let (embedded, broken) = (self.course.embedded, self.residual_sizes[1] + self.sizes[0]);
+        self.course.note(progress, || looks_like_a_ray(problem, &self.observed, broken));
+        if self.course.embedded != embedded {
+            self.kappa = if embedded { 0.0 } else { self.mu };
+        }
         Outcome::Iterate
     }
 

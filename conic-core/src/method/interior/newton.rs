@@ -10,7 +10,7 @@
 //! Written so, no right-hand side holds `q` or `b`, and all of them shrink with the residuals.
 
 use conic_cones::ConeKind;
-use conic_kernels::vector::{add_scaled, dot, norm_inf};
+use conic_kernels::vector::{add_scaled, dot};
 
 use super::InteriorPoint;
 use crate::admm::{Iterate, ScaledProblem};
@@ -45,23 +45,24 @@ impl InteriorPoint {
         }
     }
 
-    /// Writes `K⁻¹(−d rx, −d rz + c)` into the step. Returns `rxᵀdx − rzᵀdz`.
-    fn solve(&mut self, problem: &ScaledProblem, d: f64, refine: bool) -> f64 {
+    /// Writes `K⁻¹(−d rx, −d rz + c)` into the step. On the embedding it returns `rxᵀdx − rzᵀdz`.
+    fn solve(&mut self, problem: &ScaledProblem, d: [f64; 2], refine: bool) -> f64 {
         let (Direction { x, s: weighted, z, .. }, [rx, rz]) = (&mut self.step, &self.residuals);
         problem.free.iter().for_each(|&row| self.offset[row as usize] = 0.0);
-        x.iter_mut().zip(rx).for_each(|(out, r)| *out = -d * r);
-        z.iter_mut().zip(rz.iter().zip(&self.offset)).for_each(|(out, (r, c))| *out = c - d * r);
+        x.iter_mut().zip(rx).for_each(|(out, r)| *out = -d[0] * r);
+        z.iter_mut().zip(rz.iter().zip(&self.offset)).for_each(|(out, (r, c))| *out = c - d[1] * r);
         // On a PSD block the offset is H⁻¹c, so the unknown is dz + H⁻¹c.
         if !self.cones.matrices.is_empty() {
             weighted.fill(0.0);
             for i in self.cones.matrices.iter().flat_map(|rows| rows.clone()) {
-                (weighted[i], z[i]) = (self.offset[i], -d * rz[i]);
+                (weighted[i], z[i]) = (self.offset[i], -d[1] * rz[i]);
             }
             problem.a.add_transpose_times(x, weighted);
         }
         if refine {
-            let floor = SOLVE_ACCURACY * self.mu.min(1.0);
-            let tolerance = [rx, rz].map(|r| SOLVE_ACCURACY * norm_inf(r).max(floor).max(1e-14));
+            let floor = (SOLVE_ACCURACY * self.mu.min(1.0)).max(1e-14);
+            let floors = if self.cones.have_correctors { self.harmless } else { [floor; 2] };
+            let tolerance = [0, 1].map(|k| SOLVE_ACCURACY * self.residual_sizes[k].max(floors[k]));
             self.solve_error =
                 self.solve_error.max(self.system.solve_refined(&problem.p, x, z, tolerance));
         } else {
@@ -71,14 +72,14 @@ impl InteriorPoint {
             add_scaled(z, -1.0, weighted);
         }
         problem.free.iter().for_each(|&row| z[row as usize] = 0.0);
-        dot(rx, x) - dot(rz, z)
+        if self.course.embedded { dot(rx, x) - dot(rz, z) } else { 0.0 }
     }
 
     /// Solves for the part of each direction that is proportional to `dτ`. Its `tau` is the
     /// divisor in the equation of `dτ`.
     pub(super) fn solve_for_tau(&mut self, problem: &ScaledProblem) {
         self.affine_offset(2.0);
-        let along = self.solve(problem, 1.0, true);
+        let along = self.solve(problem, [1.0; 2], self.refines);
         self.step.tau = self.kappa + dot(&self.observed.point.s, &self.z) - along;
         std::mem::swap(&mut self.step, &mut self.per_tau);
     }
@@ -87,19 +88,20 @@ impl InteriorPoint {
     pub(super) fn direction(
         &mut self,
         problem: &ScaledProblem,
-        d: f64,
+        d: [f64; 2],
         kappa_offset: f64,
         refine: bool,
     ) {
+        self.work += 0.2 * self.cone_work;
         let along = self.solve(problem, d, refine);
         let (step, Iterate { x, s, .. }, z, offset) =
             (&mut self.step, &self.observed.point, &self.z, &self.offset);
         (step.tau, step.kappa) = (0.0, 0.0);
-        if self.embedded {
+        if self.course.embedded {
             let matrices = self.cones.matrices.iter().flat_map(|rows| rows.clone());
             let offsets = dot(z, offset) + matrices.map(|i| (s[i] - z[i]) * offset[i]).sum::<f64>();
-            step.tau =
-                (d * (self.kappa + dot(s, z)) - kappa_offset - offsets + along) / self.per_tau.tau;
+            step.tau = (d[0] * (self.kappa + dot(s, z)) - kappa_offset - offsets + along)
+                / self.per_tau.tau;
             step.kappa = -kappa_offset - self.kappa * step.tau;
             add_scaled(&mut step.x, step.tau, &self.per_tau.x);
             add_scaled(&mut step.z, step.tau, &self.per_tau.z);
@@ -123,11 +125,12 @@ impl InteriorPoint {
                         .zip(known)
                         .for_each(|(ds, ((c, h), dz))| *ds = -c - h * dz);
                 }
-                (_, rows) => {
-                    rows.for_each(|i| step.s[i] = step.tau * (s[i] - rz[i]) - d * rz[i] - step.s[i])
-                }
+                (_, rows) => rows
+                    .for_each(|i| step.s[i] = step.tau * (s[i] - rz[i]) - d[1] * rz[i] - step.s[i]),
             }
         }
-        add_scaled(&mut step.x, step.tau, x);
+        if self.course.embedded {
+            add_scaled(&mut step.x, step.tau, x);
+        }
     }
 }

@@ -21,7 +21,9 @@ impl InteriorPoint {
         self.cones.interior.smooth(s, &mut self.z, &self.offset, 1.0);
         self.offset.copy_from_slice(s);
         self.set_free_rows_aside(problem);
-        if self.cones.interior.least_eigenvalue(&self.offset).is_none() || !self.factor(problem) {
+        if self.cones.interior.least_eigenvalue(&self.offset).is_none()
+            || self.factor(problem).is_none()
+        {
             return;
         }
         let (x, z, centre) = (&mut self.observed.point.x, &mut self.z, &mut self.offset);

@@ -57,6 +57,8 @@ pub(super) struct Cones {
     curved: Vec<usize>,
     /// The rows of the PSD blocks, whose offsets come multiplied by `H⁻¹`.
     pub(super) matrices: Vec<Range<usize>>,
+    /// Whether all cones are linear or second-order ones.
+    pub(super) have_correctors: bool,
 }
 
 impl Cones {
@@ -76,6 +78,10 @@ impl Cones {
                 interior: Interior::with_hkm(problem.blocks.clone(), HKM_ORDER),
                 curved,
                 matrices: matrices.collect(),
+                have_correctors: problem
+                    .blocks
+                    .iter()
+                    .all(|block| block.kind.is_separable() || block.kind == ConeKind::SecondOrder),
             },
             blocks,
         )
