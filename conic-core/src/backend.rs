@@ -7,6 +7,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 use std::{panic, thread};
 
+use crate::reduce::Usage;
 #[doc(hidden)]
 pub use crate::stepper::{Cpu, Stepper};
 use crate::{Error, LinearSolver, Policy, Problem, Settings, Solution, Solver};
@@ -76,10 +77,10 @@ impl dyn Backend + '_ {
             if settings.anderson {
                 return Err(Error::Unsupported("Anderson acceleration"));
             }
-            let mut solver = Solver::build(problem, settings, policy.clone())?;
-            solver.methods.move_to(stepper, &solver.prepared.scaled, settings)?;
+            let mut solver = Solver::build(problem, settings, policy.clone(), Usage::Once)?;
+            solver.driver.move_to(stepper, settings)?;
             solver.solve();
-            solver.methods.health().map(|()| solver.solution)
+            solver.driver.health().map(|()| solver.solution)
         })
     }
 }

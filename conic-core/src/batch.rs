@@ -1,10 +1,12 @@
 //! Solving from a cold start: one problem, or many across cores.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use rayon::prelude::*;
 
 use crate::policy::Policy;
+use crate::reduce::Usage;
 use crate::{Error, Problem, Settings, Solution, Solver};
 use conic_kernels::threads::Threads;
 
@@ -14,7 +16,18 @@ pub fn solve(
     settings: &Settings,
     policy: Option<Arc<dyn Policy>>,
 ) -> Result<Solution, Error> {
-    let mut solver = Solver::build(problem, settings, policy)?;
+    solve_after(problem, settings, policy, Duration::ZERO)
+}
+
+/// The same, with `spent` counted as setup: the time that the caller took to state the problem.
+pub fn solve_after(
+    problem: &Problem,
+    settings: &Settings,
+    policy: Option<Arc<dyn Policy>>,
+    spent: Duration,
+) -> Result<Solution, Error> {
+    let mut solver = Solver::build(problem, settings, policy, Usage::Once)?;
+    solver.add_setup_time(spent);
     solver.solve();
     Ok(solver.solution)
 }

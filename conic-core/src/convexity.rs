@@ -1,4 +1,5 @@
-//! The check that `P` is positive semidefinite.
+//! The check that `P` is positive semidefinite. Each variable is judged by its own curvature, so
+//! no change of units alters the verdict.
 
 use conic_kernels::sparse::Sparse;
 use quasidef::Definite;
@@ -10,9 +11,9 @@ const ROUNDING: f64 = 1e-6;
 /// The same, as a share of the largest diagonal entry, for variables that have none of their own.
 const NOISE: f64 = 1e-12;
 
-/// Data printed to a few digits leaves more. These shares of the largest diagonal entry are tried
-/// in turn, and the first that is enough is accepted with a warning.
-const PRINTING: [f64; 3] = [2e-6, 2e-5, 2e-4];
+/// Data printed to a few digits leaves more. These shares of the diagonal are tried in turn, and
+/// the first that is enough is accepted with a warning.
+const PRINTING: [f64; 3] = [2e-5, 2e-4, 2e-3];
 
 /// Keeps the check's memory, so that updates of `P` reuse it.
 #[derive(Default)]
@@ -23,7 +24,7 @@ pub(crate) struct Convexity {
 }
 
 impl Convexity {
-    /// Returns what `P` needs on its diagonal beyond rounding, which is nearly always zero.
+    /// Returns the share of its diagonal that `P` needs beyond rounding, which is nearly always zero.
     pub(crate) fn check(&mut self, p: &Sparse, bytes: usize) -> Result<f64, Error> {
         if p.values.is_empty() {
             return Ok(0.0);
@@ -55,9 +56,9 @@ impl Convexity {
         let (test, mut shares, mut added) =
             (test.get_or_insert_with(|| Definite::new(p, bytes)), PRINTING.iter(), 0.0);
         while let Some(variable) = test.find_negative(p, diagonal) {
-            let shift = largest * shares.next().ok_or(Error::NotConvex { variable })?;
-            diagonal.iter_mut().for_each(|d| *d += shift - added);
-            added = shift;
+            let share = *shares.next().ok_or(Error::NotConvex { variable })?;
+            diagonal.iter_mut().for_each(|d| *d *= (1.0 + share) / (1.0 + added));
+            added = share;
         }
         Ok(added)
     }

@@ -1,11 +1,12 @@
 //! The user's data, checked and in the solver's own form.
 
-use std::sync::Arc;
+use std::ops::Deref;
 
 use conic_cones::{Block, ConeKind, blocks_of};
 use conic_kernels::memory::is_available;
 use conic_kernels::sparse::Sparse;
 use conic_kernels::vector::{norm_inf, vectorized};
+use conic_reduce::{Changed, NO_BOUND, Program};
 use sprs::CsMat;
 
 use crate::convexity::Convexity;
@@ -14,8 +15,6 @@ use crate::intake::{Intake, upper_triangle};
 use crate::problem::check_size;
 use crate::{Cone, Error, Problem, Settings};
 
-/// From this value on, the right-hand side of an inequality is no bound.
-pub(crate) const NO_BOUND: f64 = 1e20;
 /// The most entries of one matrix, so that their positions fit in 32 bits.
 const MAX_ENTRIES: usize = 1_000_000_000;
 
@@ -26,12 +25,7 @@ const BYTES: [f64; 3] = [480.0, 64.0, 80.0];
 
 /// A problem that has passed every check.
 pub(crate) struct Data {
-    /// The upper triangle.
-    pub(crate) p: Sparse,
-    pub(crate) q: Vec<f64>,
-    pub(crate) a: Sparse,
-    pub(crate) b: Vec<f64>,
-    pub(crate) blocks: Arc<[Block]>,
+    pub(crate) program: Program,
     convexity: Convexity,
     convexifier: f64,
     intake: Option<Intake>,
@@ -45,24 +39,25 @@ pub(crate) struct Change<'a> {
     pub(crate) b: Option<&'a [f64]>,
 }
 
-/// What an update did to the values.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Changed {
-    Nothing,
-    Vectors,
-    Matrices,
-}
-
 /// Whether a checked right-hand side leaves its row free.
 pub(crate) fn is_free(kind: ConeKind, b: f64) -> bool {
     kind == ConeKind::Nonnegative && b >= NO_BOUND
+}
+
+impl Deref for Data {
+    type Target = Program;
+
+    fn deref(&self) -> &Program {
+        &self.program
+    }
 }
 
 impl Data {
     pub(crate) fn new(problem: &Problem, settings: &Settings) -> Result<Self, Error> {
         check_memory(problem, settings.memory_limit)?;
         let mut data = Self::assuming_convex(problem)?;
-        data.convexifier = data.convexity.check(&data.p, settings.memory_limit)?;
+        data.convexifier = data.convexity.check(&data.program.p, settings.memory_limit)?;
+        data.program.constant = settings.objective_constant;
         Ok(data)
     }
 
@@ -81,41 +76,20 @@ impl Data {
         check_b(&problem.b, &blocks)?;
         check_entries("A", &problem.a)?;
         check_entries("P", &problem.p)?;
-        Ok(Self {
+        let program = Program {
             p: upper_triangle(&problem.p)?,
             q: problem.q.clone(),
             a: Sparse::new(problem.a.view()),
             b: problem.b.clone(),
             blocks: blocks.into(),
-            convexity: Convexity::default(),
-            convexifier: 0.0,
-            intake: None,
-        })
+            constant: 0.0,
+        };
+        Ok(Self { program, convexity: Convexity::default(), convexifier: 0.0, intake: None })
     }
 
-    /// What `P` needs on its diagonal to be positive semidefinite.
+    /// The share of its diagonal that `P` needs to be positive semidefinite.
     pub(crate) fn convexifier(&self) -> f64 {
         self.convexifier
-    }
-
-    /// Takes the values of a `P` with the same entries.
-    pub(crate) fn adopt_p(&mut self, other: &Self) {
-        self.p.values.copy_from_slice(&other.p.values);
-        self.convexifier = other.convexifier;
-    }
-
-    /// Gives all rows of a curved cone the largest of their values, since they share their unit.
-    pub(crate) fn share_within_cones(&self, rows: &mut [f64]) {
-        for block in self.blocks.iter().filter(|block| !block.kind.is_separable()) {
-            let own = &mut rows[block.rows.clone()];
-            own.fill(norm_inf(own));
-        }
-    }
-
-    /// The data as a user would state it.
-    pub(crate) fn problem(&self, cones: Vec<Cone>) -> Problem {
-        let widen = |matrix: &Sparse| matrix.view().to_other_types();
-        Problem::new(widen(&self.p), self.q.clone(), widen(&self.a), self.b.clone(), cones)
     }
 
     /// Allocates what updates need.
@@ -125,15 +99,16 @@ impl Data {
 
     /// Replaces the given parts, or nothing if one of them is refused.
     pub(crate) fn update(&mut self, change: &Change, bytes: usize) -> Result<Changed, Error> {
-        let (n, m) = (self.q.len(), self.b.len());
-        let intake = self.intake.get_or_insert_with(|| Intake::new(&self.p, &self.a));
+        let own = &mut self.program;
+        let (n, m) = (own.q.len(), own.b.len());
+        let intake = self.intake.get_or_insert_with(|| Intake::new(&own.p, &own.a));
         if let Some(q) = change.q {
             check_length("the length of q", q.len(), n)?;
             check_finite("q", q)?;
         }
         if let Some(b) = change.b {
             check_length("the length of b", b.len(), m)?;
-            check_b(b, &self.blocks)?;
+            check_b(b, &own.blocks)?;
         }
         if let Some(a) = change.a {
             check_shape_of_a(a, (m, n))?;
@@ -144,7 +119,7 @@ impl Data {
             check_shape_of_p(p, n)?;
             check_entries("P", p)?;
             intake.read_p(p)?;
-            if intake.p.values != self.p.values {
+            if intake.p.values != own.p.values {
                 self.convexifier = self.convexity.check(&intake.p, bytes)?;
             }
         }
@@ -154,14 +129,20 @@ impl Data {
                 .map(|given| stored.copy_from_slice(given))
                 .is_some()
         };
-        let matrices = replace(&mut self.p.values, change.p.and(Some(&intake.p.values)))
-            | replace(&mut self.a.values, change.a.and(Some(&intake.a.values)));
-        Ok(match (matrices, replace(&mut self.q, change.q) | replace(&mut self.b, change.b)) {
+        let matrices = replace(&mut own.p.values, change.p.and(Some(&intake.p.values)))
+            | replace(&mut own.a.values, change.a.and(Some(&intake.a.values)));
+        Ok(match (matrices, replace(&mut own.q, change.q) | replace(&mut own.b, change.b)) {
             (true, _) => Changed::Matrices,
             (false, true) => Changed::Vectors,
             (false, false) => Changed::Nothing,
         })
     }
+}
+
+/// `program` as a user would state it.
+pub(crate) fn stated(program: &Program, cones: Vec<Cone>) -> Problem {
+    let (Program { p, q, a, b, .. }, widen) = (program, |own: &Sparse| own.view().to_other_types());
+    Problem::new(widen(p), q.clone(), widen(a), b.clone(), cones)
 }
 
 fn check_memory(problem: &Problem, limit: usize) -> Result<(), Error> {

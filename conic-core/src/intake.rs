@@ -5,8 +5,8 @@ use sprs::CsMat;
 
 use crate::Error;
 
-/// A product such as `BᵀB` is symmetric only to this share of its diagonal.
-const ASYMMETRY: f64 = 1e-9;
+/// A product such as `BᵀB` in single precision is symmetric only to this share of its diagonal.
+const ASYMMETRY: f64 = 1e-5;
 
 /// The matrices of an update, until all of it has been accepted.
 pub(crate) struct Intake {

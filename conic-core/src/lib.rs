@@ -1,11 +1,13 @@
 #![doc = include_str!("../README.md")]
 
 pub mod admm;
+mod answer;
 pub mod backend;
 mod batch;
 mod check;
 mod convexity;
 mod data;
+mod driver;
 mod error;
 mod intake;
 mod limits;
@@ -16,15 +18,18 @@ pub mod policy;
 mod prepare;
 mod problem;
 mod recorder;
+mod reduce;
 mod report;
-mod route;
+mod scale;
 mod settings;
 mod solution;
-mod solve;
 mod solver;
-mod start;
 mod stepper;
+mod units;
+mod work;
 
+#[doc(hidden)]
+pub use batch::solve_after;
 pub use batch::{solve, solve_batch};
 pub use conic_cones::Cone;
 pub use error::Error;

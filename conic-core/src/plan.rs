@@ -14,6 +14,8 @@ pub struct Plan {
     pub scaling_passes: usize,
     /// Whether sparse PSD blocks may be split.
     pub chordal: bool,
+    /// Whether the problem may be reduced in ways that depend on its values.
+    pub presolve: bool,
     /// The first `ρ` of equalities, inequalities, second-order cones, PSD cones and the rest.
     pub rho: [f64; 5],
     /// The relaxation `α` once the policy has stopped acting.
@@ -44,6 +46,7 @@ impl Default for Plan {
         Self {
             scaling_passes: 10,
             chordal: true,
+            presolve: true,
             rho: [100.0, 0.1, 0.1, 0.1, 0.1],
             alpha: 1.2,
             adaptive_rho: true,

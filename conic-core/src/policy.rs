@@ -3,8 +3,10 @@
 //! A policy can cost time, but never correctness: the solver bounds what it returns, tests the
 //! answer itself, and takes over when progress stops.
 
-use crate::admm::{Iterate, ScaledProblem, State, Theta};
+use crate::admm::Theta;
+pub use crate::answer::Answer;
 pub use crate::plan::Plan;
+use crate::scale::{Iterate, ScaledProblem, State};
 
 /// What a policy sees before a step.
 #[derive(Clone, Copy, Debug)]
@@ -23,41 +25,6 @@ impl<'a> View<'a> {
     /// Gathers a view.
     pub fn new(step: usize, problem: &'a ScaledProblem, state: &'a State) -> Self {
         Self { step, problem, state }
-    }
-}
-
-/// An answer and the vectors of its problem, in the user's units. If PSD blocks are split, they
-/// are those of [`Problem::decomposed`](crate::Problem::decomposed).
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Answer {
-    /// The variables.
-    pub x: Vec<f64>,
-    /// The slacks.
-    pub s: Vec<f64>,
-    /// The multipliers.
-    pub z: Vec<f64>,
-    /// The linear cost.
-    pub q: Vec<f64>,
-    /// The right-hand side, with zero on a row that has no bound or a far one.
-    pub b: Vec<f64>,
-}
-
-impl Answer {
-    /// Gathers a problem's vectors and its solution.
-    pub fn new(problem: &crate::Problem, solution: &crate::Solution) -> Self {
-        let near = |values: &[f64]| {
-            let bounded =
-                |(&value, &b): (&f64, &f64)| if b < crate::prepare::FAR { value } else { 0.0 };
-            values.iter().zip(&problem.b).map(bounded).collect()
-        };
-        Self {
-            x: solution.x.clone(),
-            s: near(&solution.s),
-            z: solution.z.clone(),
-            q: problem.q.clone(),
-            b: near(&problem.b),
-        }
     }
 }
 

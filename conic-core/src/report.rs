@@ -90,13 +90,13 @@ named!(PolicyUse: None "none", Acted "acted", Idle "idle", Stalled "stalled", Di
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Handover {
-    /// The error did not halve within the policy's patience.
+    /// The error stopped falling, or did not halve within the policy's patience.
     Stalled,
     /// ADMM's iterates overflowed.
     Diverged,
     /// ADMM's projected work passed that of another method.
     Slow,
-    /// ADMM's answer passed, and the active-set method was asked to polish it.
+    /// An answer passed, and the active-set method was asked to polish it.
     Polish,
     /// The active set changed too much, or its constraints contradict each other.
     SetChanged,
@@ -106,9 +106,11 @@ pub enum Handover {
     NewtonFailed,
     /// A far bound that had been set aside turned out to matter.
     FarBound,
+    /// Something that had been left out of the problem turned out to matter.
+    PutBack,
 }
 
-named!(Handover: Stalled "stalled", Diverged "diverged", Slow "slow", Polish "polish", SetChanged "set_changed", WarmStartDropped "warm_start_dropped", NewtonFailed "newton_failed", FarBound "far_bound");
+named!(Handover: Stalled "stalled", Diverged "diverged", Slow "slow", Polish "polish", SetChanged "set_changed", WarmStartDropped "warm_start_dropped", NewtonFailed "newton_failed", FarBound "far_bound", PutBack "put_back");
 
 /// What one solve did.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -30,6 +30,8 @@ pub(crate) struct Style {
     pub(crate) projection_slack: f64,
     /// The most steps between two stopping tests.
     pub(crate) check_interval: f64,
+    /// Whether a solve that makes no progress ends before its limit.
+    pub(crate) stalls: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -51,6 +53,7 @@ impl Style {
         zero_start: false,
         projection_slack: 0.02,
         check_interval: 20.0,
+        stalls: true,
     };
     const PAPER: Self = Self {
         test: Test::Residuals,
@@ -58,6 +61,7 @@ impl Style {
         zero_start: true,
         projection_slack: 0.0,
         check_interval: 0.0,
+        stalls: false,
     };
 }
 
@@ -68,7 +72,8 @@ impl Style {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Settings {
-    /// The absolute tolerance of each constraint, both residuals and the gap. Default 1e-3.
+    /// The most absolute error of each constraint, both residuals and the gap. Data in small units
+    /// is allowed less. Default 1e-3.
     pub eps_abs: f64,
     /// Their tolerance relative to their largest term. Default 1e-3.
     pub eps_rel: f64,
@@ -81,7 +86,7 @@ pub struct Settings {
     pub linear_solver: LinearSolver,
     /// By how much CG reduces the residual that it inherits from the last step. Default 1e-3.
     pub cg_tolerance: f64,
-    /// Ruiz equilibration. Default on.
+    /// Scaling to the problem's own units, and Ruiz equilibration from there. Default on.
     pub scaling: bool,
     /// Changing `ρ` to balance the residuals. Default on.
     pub adaptive_rho: bool,
@@ -102,12 +107,19 @@ pub struct Settings {
     pub rho: Option<f64>,
     /// ADMM's relaxation `α`. Default none: the policy's, or 1.2, or 1.6 without acceleration.
     pub alpha: Option<f64>,
-    /// Whether the active-set method makes ADMM's answer to an LP or a QP exact. Default off.
+    /// Whether the active-set method makes another method's answer to an LP or a QP exact. Default off.
     pub polish: bool,
     /// The most bytes for the data, and for each method's factor. Default 16 GiB.
     pub memory_limit: usize,
     /// Receives the iteration log. Default none.
     pub observer: Option<Arc<dyn Observer>>,
+    /// A constant term of the objective. It counts in the size that the objective's error is
+    /// compared with, and is not added to [`Solution::objective`](crate::Solution). Default 0.
+    pub objective_constant: f64,
+    /// How many cold solves' worth of work [`Solver::new`](crate::Solver::new) may spend ahead of
+    /// time on the active-set method, so that the first solves of a loop are as quick as the rest.
+    /// It pays while `P` and `A` stay the same. Default 8.
+    pub precompute: f64,
     pub(crate) style: Style,
 }
 
@@ -133,6 +145,8 @@ impl Default for Settings {
             polish: false,
             memory_limit: usize::try_from(16u64 << 30).unwrap_or(usize::MAX),
             observer: None,
+            objective_constant: 0.0,
+            precompute: 8.0,
             style: Style::DEFAULT,
         }
     }
@@ -156,6 +170,14 @@ impl Settings {
 
     pub(crate) fn check(&self) -> Result<(), Error> {
         check_tolerance(self.eps_abs, self.eps_rel)?;
+        check_constant(self.objective_constant)?;
+        if self.precompute.is_nan() || self.precompute < 0.0 {
+            return Err(Error::Setting {
+                name: "precompute",
+                value: self.precompute,
+                allowed: "0 or more",
+            });
+        }
         for (name, value, most, allowed) in [
             ("cg_tolerance", Some(self.cg_tolerance), 1.0, "between 0 and 1"),
             ("rho", self.rho, f64::INFINITY, "finite and above 0"),
@@ -169,9 +191,14 @@ impl Settings {
     }
 
     /// The relative error that a multiple of the tolerance stands for.
-    pub(crate) fn relative(&self, excess: f64) -> f64 {
-        excess * self.eps_rel.max(self.eps_abs)
+    pub(crate) fn relative(&self, error: f64) -> f64 {
+        error * self.eps_rel.max(self.eps_abs)
     }
+}
+
+pub(crate) fn check_constant(value: f64) -> Result<(), Error> {
+    let refusal = Error::Setting { name: "objective_constant", value, allowed: "finite" };
+    value.is_finite().then_some(()).ok_or(refusal)
 }
 
 pub(crate) fn check_tolerance(eps_abs: f64, eps_rel: f64) -> Result<(), Error> {

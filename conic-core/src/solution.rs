@@ -23,6 +23,9 @@ pub enum Status {
     Cancelled,
     /// The arithmetic overflowed, or a forced method broke down. The solution holds the best iterate before that.
     NumericalError,
+    /// The error has stopped falling, and no method is left to try. The solution holds the best
+    /// iterate, and its warnings give the cause.
+    Stalled,
 }
 
 impl Status {
@@ -36,6 +39,7 @@ impl Status {
             Status::TimeLimit => "time_limit",
             Status::Cancelled => "cancelled",
             Status::NumericalError => "numerical_error",
+            Status::Stalled => "stalled",
         }
     }
 }
@@ -95,11 +99,41 @@ pub struct Solution {
     pub work: f64,
     /// What the solve did.
     pub report: Report,
-    /// What the user should know about the data. It is empty for nearly every problem.
+    /// What the user should know about the data, or why the solve stalled. It is empty for nearly every problem.
     pub warnings: &'static [&'static str],
 }
 
+pub(crate) const INDEFINITE: &str =
+    "P is slightly indefinite, as rounded data can be; it was solved as it is";
+
+/// The error that a stalled solve could not bring down.
+#[derive(Clone, Copy)]
+pub(crate) enum Stall {
+    Primal,
+    Dual,
+    Gap,
+}
+
 impl Solution {
+    /// Puts the cause of a stall before the warning on `P`, if there is one.
+    pub(crate) fn explain(&mut self, stall: Stall) {
+        const CAUSES: &[[&str; 2]] = &[
+            [
+                "the constraints are met no better with more steps: the problem may be barely infeasible, or the tolerance too tight",
+                INDEFINITE,
+            ],
+            [
+                "the dual residual falls no further: the problem may be barely unbounded, or the tolerance too tight",
+                INDEFINITE,
+            ],
+            [
+                "the duality gap falls no further: the optimum may not be attained, or the tolerance too tight",
+                INDEFINITE,
+            ],
+        ];
+        self.warnings = &CAUSES[stall as usize][..=self.warnings.len().min(1)];
+    }
+
     pub(crate) fn zeros(variables: usize, rows: usize) -> Self {
         Self {
             status: Status::IterationLimit,

@@ -4,68 +4,56 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use quasidef::Tally;
+use conic_reduce::Changed;
 use sprs::CsMat;
 
-use crate::check::Check;
-use crate::data::{Change, Changed, Data, check_finite, check_point};
+use crate::check::{Case, Tolerance};
+use crate::data::{Change, Data, check_finite, check_point, stated};
+use crate::driver::{Driver, Job, Task};
 use crate::limits::Limits;
-use crate::method::{Methods, Shape};
-use crate::policy::{Answer, Plan, Policy};
-use crate::prepare::{FAR, Prepared};
-use crate::route::Route;
-use crate::settings::{Test, check_tolerance};
-use crate::solve::{Running, context};
-use crate::start::Starts;
-use crate::{Cone, Error, Method, Problem, Report, Settings, Solution, Start};
-
-/// Schur complements up to this size are set up ahead of time. Larger ones wait until needed.
-const SMALL_SCHUR: f64 = 2e5;
-/// For a policy that chose it, setup may spend this many cold solves on the active-set method.
-const WARM_UP: f64 = 8.0;
-const INDEFINITE: &[&str] =
-    &["P is slightly indefinite, as rounded data can be; it was solved as it is"];
+use crate::log::Log;
+use crate::policy::{Plan, Policy};
+use crate::reduce::Usage;
+use crate::settings::{check_constant, check_tolerance};
+use crate::solution::INDEFINITE;
+use crate::{Cone, Error, Problem, Report, Settings, Solution, Start};
 
 /// A problem that is set up for solving again and again. For one solve, [`solve`](crate::solve())
 /// sets up less.
 ///
 /// Each solve starts from the last answer, unless [`Solver::cold_start`] or
 /// [`Solver::warm_start`] says otherwise, or cold starts have proved faster after large changes.
-/// On one thread, updating and solving allocate no memory, except once to set up the
-/// interior-point method for large PSD blocks. An update that is refused changes nothing.
+/// On one thread, updating and solving allocate no memory, with the exceptions that the manual
+/// lists under "Real time". An update that is refused changes nothing.
 pub struct Solver {
-    pub(crate) data: Data,
-    cones: Vec<Cone>,
-    pub(crate) settings: Settings,
-    pub(crate) policy: Option<Arc<dyn Policy>>,
-    /// The policy's plan, unless that is the plain solver's.
-    pub(crate) plan: Option<Plan>,
-
-    pub(crate) prepared: Prepared,
-    pub(crate) starts: Starts,
-    pub(crate) methods: Methods,
-    pub(crate) route: Route,
-    pub(crate) check: Check,
+    given: Given,
+    pub(crate) driver: Driver,
+    /// The last answer, or the start that the user gave since.
     pub(crate) solution: Solution,
-
-    /// What the interior-point method would cost if split blocks were whole.
-    pub(crate) whole: Option<Shape>,
-    /// The leg of a solve that met a limit.
-    pub(crate) paused: Option<Running>,
-    /// Whether the data has changed since the last solve.
-    pub(crate) changed: bool,
-    /// When this solve's time limit began, and the time spent on setup and updates since the last.
-    pub(crate) started: Instant,
+    /// The time spent on setup and updates since the last solve.
     setup: Duration,
-    /// What parts that were replaced had done, and what all had done up to the last solve.
-    retired: Tally,
-    pub(crate) reported: Tally,
+}
+
+/// What the user gave.
+struct Given {
+    data: Data,
+    cones: Vec<Cone>,
+    settings: Settings,
+    policy: Option<Arc<dyn Policy>>,
+    plan: Option<Plan>,
+}
+
+impl Given {
+    fn task(&self) -> Task<'_> {
+        let Self { data, settings, policy, plan, .. } = self;
+        Task { data, settings, policy: policy.as_deref(), plan: plan.as_ref() }
+    }
 }
 
 impl fmt::Debug for Solver {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         let mut fields = formatter.debug_struct("Solver");
-        fields.field("cones", &self.cones).field("settings", &self.settings);
+        fields.field("cones", &self.given.cones).field("settings", &self.given.settings);
         fields.finish_non_exhaustive()
     }
 }
@@ -73,7 +61,7 @@ impl fmt::Debug for Solver {
 impl Solver {
     /// Sets up the plain solver.
     pub fn new(problem: &Problem, settings: &Settings) -> Result<Self, Error> {
-        Self::build(problem, settings, None).map(Self::expect_updates)
+        Self::build(problem, settings, None, Usage::Repeated)
     }
 
     /// Sets up a solver that `policy` steers. Its answers pass the same test as the plain one's.
@@ -82,118 +70,51 @@ impl Solver {
         settings: &Settings,
         policy: Arc<dyn Policy>,
     ) -> Result<Self, Error> {
-        Self::build(problem, settings, Some(policy)).map(Self::expect_updates)
+        Self::build(problem, settings, Some(policy), Usage::Repeated)
     }
 
     pub(crate) fn build(
         problem: &Problem,
         settings: &Settings,
         policy: Option<Arc<dyn Policy>>,
+        usage: Usage,
     ) -> Result<Self, Error> {
         let started = Instant::now();
         settings.check()?;
-        let data = Data::new(problem, settings)?;
+        let mut data = Data::new(problem, settings)?;
+        if usage == Usage::Repeated {
+            data.expect_updates();
+        }
         let plan = policy.as_ref().map(|policy| policy.plan()).filter(|plan| !plan.is_plain());
         let plan = plan.map(|plan| plan.with(settings));
-        let first = plan.clone().unwrap_or_else(|| Plan::plain(settings));
-        let splittable = (settings.chordal && first.chordal).then_some(problem);
-        let far = if settings.style.test == Test::Full { FAR } else { f64::INFINITY };
-        let prepared = Prepared::new(&data, splittable, first.passes(settings), far)?;
-        let mut solver = Self {
-            starts: Starts::new(&prepared.scaled),
-            methods: Methods::new(&prepared.scaled, settings),
-            route: Route::default(),
-            check: Check::new(&data, &prepared.scaled),
-            solution: Solution::zeros(data.q.len(), data.b.len()),
-            cones: problem.cones.clone(),
-            settings: settings.clone(),
-            whole: None,
-            paused: None,
-            changed: true,
-            setup: Duration::ZERO,
-            retired: Tally::default(),
-            reported: Tally::default(),
-            data,
-            policy,
-            plan,
-            prepared,
-            started,
-        };
-        if settings.method == Method::InteriorPoint && solver.interior_price().1 {
-            solver.rebuild(false)?;
-        }
-        // A policy's method may not fit, and then gives way. That of the settings must.
-        let planned = settings.method == Method::Auto
-            && solver.methods.set_up(first.cold_method, context!(solver, &first)).is_ok();
-        if !planned {
-            solver.methods.set_up(settings.method, context!(solver, &first))?;
-        }
-        solver.setup = started.elapsed();
-        Ok(solver)
+        let solution = Solution::zeros(data.q.len(), data.b.len());
+        let given =
+            Given { data, cones: problem.cones.clone(), settings: settings.clone(), policy, plan };
+        let driver = Driver::new(given.task(), usage)?;
+        Ok(Self { given, driver, solution, setup: started.elapsed() })
     }
 
-    /// Sets up what later solves may need, so that none of them has to.
-    fn expect_updates(mut self) -> Self {
-        self.data.expect_updates();
-        let plan = self.plan.clone().unwrap_or_else(|| Plan::plain(&self.settings));
-        let small = self.methods.shape(&self.prepared.scaled).entries <= SMALL_SCHUR;
-        if self.settings.method != Method::Admm {
-            _ = self.methods.set_up(Method::Admm, context!(self, &plan));
-            let (price, whole) = self.interior_price();
-            if price.is_finite() && !whole && (small || plan.warm_method == Method::InteriorPoint) {
-                _ = self.methods.set_up(Method::InteriorPoint, context!(self, &plan));
-                _ = self.methods.set_up(Method::ActiveSet, context!(self, &plan));
-            }
-            if plan.warm_method == Method::ActiveSet {
-                self.methods.warm_up_active_set(&self.prepared.scaled, WARM_UP * price);
-            }
-        }
-        self.setup = self.started.elapsed();
-        self
-    }
-
-    /// Prepares the present data anew, with its PSD blocks whole unless `split`.
-    pub(crate) fn rebuild(&mut self, split: bool) -> Result<(), Error> {
-        let problem = split.then(|| self.data.problem(self.cones.clone()));
-        let passes = self.plan.clone().filter(|_| split).unwrap_or_default().passes(&self.settings);
-        let prepared =
-            Prepared::new(&self.data, problem.as_ref(), passes, self.prepared.scaled.far)?;
-        self.retired = self.tally();
-        self.starts = Starts::new(&prepared.scaled);
-        self.methods = Methods::new(&prepared.scaled, &self.settings);
-        self.check = Check::new(&self.data, &prepared.scaled);
-        (self.prepared, self.paused) = (prepared, None);
-        Ok(())
-    }
-
-    /// What all parts have done so far.
-    pub(crate) fn tally(&mut self) -> Tally {
-        let mut tally = self.methods.tally();
-        tally += self.retired;
-        tally.work += self.prepared.work + self.starts.work + self.check.work();
-        tally
+    /// Counts the time that the caller took to state the data as setup of the next solve.
+    #[doc(hidden)]
+    pub fn add_setup_time(&mut self, spent: Duration) {
+        self.setup += spent;
     }
 
     /// Solves the problem as it now stands.
     pub fn solve(&mut self) -> &Solution {
-        if let Some(recorder) = self.settings.recorder.as_ref().filter(|own| own.is_open()) {
+        let (task, solution) = (self.given.task(), &mut self.solution);
+        if let Some(recorder) = task.settings.recorder.as_ref().filter(|own| own.is_open()) {
             let started = Instant::now();
-            recorder.record(&self.data.problem(self.cones.clone()));
+            recorder.record(&stated(task.data, self.given.cones.clone()));
             self.setup += started.elapsed();
         }
         let (started, setup) = (Instant::now(), std::mem::take(&mut self.setup));
-        self.started = started.checked_sub(setup).unwrap_or(started);
-        self.solution.report = Report::default();
-        let status = self.run(&mut Limits::new(self.started));
-
-        let (tally, solution) = (self.tally(), &mut self.solution);
-        let before = std::mem::replace(&mut self.reported, tally);
-        solution.report.factorizations = tally.factorizations - before.factorizations;
-        solution.report.replaced_pivots = tally.replaced_pivots - before.replaced_pivots;
-        solution.report.unconverged_solves = tally.unconverged - before.unconverged;
-        (solution.status, solution.iterations) = (status, solution.report.steps());
-        solution.warnings = if self.data.convexifier() > 0.0 { INDEFINITE } else { &[] };
-        (solution.work, self.changed) = (tally.work - before.work, false);
+        solution.report = Report::default();
+        solution.warnings = if task.data.convexifier() > 0.0 { &[INDEFINITE] } else { &[] };
+        let case = Case { data: task.data, solution, tolerance: Tolerance::of(task.settings) };
+        let limits = Limits::new(started.checked_sub(setup).unwrap_or(started));
+        solution.status = self.driver.run(&mut Job { task, case, limits, log: Log::default() });
+        solution.iterations = solution.report.steps();
         solution.setup_seconds = setup.as_secs_f64();
         solution.solve_seconds = started.elapsed().as_secs_f64();
         solution
@@ -215,17 +136,9 @@ impl Solver {
     }
 
     fn apply(&mut self, change: &Change) -> Result<(), Error> {
-        let changed = self.data.update(change, self.settings.memory_limit)?;
-        if changed == Changed::Nothing {
-            return Ok(());
-        }
-        self.changed = true;
-        if !self.prepared.covers(&self.data) {
-            return self.rebuild(true);
-        }
-        self.prepared.update(&self.data, changed);
-        if changed == Changed::Matrices {
-            self.methods.reload();
+        let changed = self.given.data.update(change, self.given.settings.memory_limit)?;
+        if changed != Changed::Nothing {
+            self.driver.update(changed, self.given.task(), &mut self.solution);
         }
         Ok(())
     }
@@ -236,7 +149,7 @@ impl Solver {
     }
 
     /// Replaces `b`. The factorization stays, unless a PSD block was split by its sparsity and the
-    /// new `b` is nonzero outside the parts. That costs a new setup and a cold start.
+    /// new `b` is nonzero outside the parts. That costs a new setup.
     pub fn update_b(&mut self, b: &[f64]) -> Result<(), Error> {
         self.update_parts(None, None, None, Some(b))
     }
@@ -254,7 +167,7 @@ impl Solver {
     /// Replaces all the data with that of a problem with the same cones. The factorization stays
     /// if the matrices are the same.
     pub fn update(&mut self, problem: &Problem) -> Result<(), Error> {
-        if problem.cones != self.cones {
+        if problem.cones != self.given.cones {
             return Err(Error::Cones);
         }
         let Problem { p, q, a, b, .. } = problem;
@@ -264,32 +177,42 @@ impl Solver {
     /// Sets the tolerances of later solves.
     pub fn set_tolerance(&mut self, eps_abs: f64, eps_rel: f64) -> Result<(), Error> {
         check_tolerance(eps_abs, eps_rel)?;
-        (self.settings.eps_abs, self.settings.eps_rel) = (eps_abs, eps_rel);
-        // The errors of an unfinished solve were measured against the old ones.
-        self.paused = None;
+        (self.given.settings.eps_abs, self.given.settings.eps_rel) = (eps_abs, eps_rel);
+        self.driver.interrupt();
+        Ok(())
+    }
+
+    /// Replaces [`Settings::objective_constant`].
+    pub fn set_objective_constant(&mut self, constant: f64) -> Result<(), Error> {
+        check_constant(constant)?;
+        if std::mem::replace(&mut self.given.data.program.constant, constant) != constant {
+            let started = Instant::now();
+            self.driver.update(Changed::Vectors, self.given.task(), &mut self.solution);
+            self.setup += started.elapsed();
+        }
         Ok(())
     }
 
     /// Sets the limits of later solves.
     pub fn set_limits(&mut self, max_iter: usize, time_limit: Option<Duration>) {
-        (self.settings.max_iter, self.settings.time_limit) = (max_iter, time_limit);
+        (self.given.settings.max_iter, self.given.settings.time_limit) = (max_iter, time_limit);
     }
 
     /// Starts the next solve from this point, or from the policy's prediction if that is better.
     pub fn warm_start(&mut self, x: &[f64], s: &[f64], z: &[f64]) -> Result<(), Error> {
-        check_point([x, s, z], self.data.q.len(), self.data.b.len())?;
+        check_point([x, s, z], self.given.data.q.len(), self.given.data.b.len())?;
         [("x", x), ("s", s), ("z", z)]
             .into_iter()
             .try_for_each(|(name, part)| check_finite(name, part))?;
-        let Answer { x: held_x, s: held_s, z: held_z, .. } = &mut self.starts.last;
-        self.prepared.lift([x, s, z], [held_x, held_s, held_z]);
-        (self.starts.held, self.paused) = (Start::Given, None);
+        self.solution.x.copy_from_slice(x);
+        self.solution.s.copy_from_slice(s);
+        self.solution.z.copy_from_slice(z);
+        self.driver.start_from(Start::Given, self.given.task(), &mut self.solution);
         Ok(())
     }
 
     /// Starts the next solve as the first one did.
     pub fn cold_start(&mut self) {
-        (self.starts.held, self.paused) = (Start::Cold, None);
-        self.route.pardon();
+        self.driver.cold_start();
     }
 }

@@ -48,6 +48,11 @@ impl Stack {
         self.layers.iter().all(|layer| layer.step.reduced().is_none())
     }
 
+    /// How many steps act.
+    pub fn acting(&self) -> usize {
+        self.layers.iter().filter(|layer| layer.step.reduced().is_some()).count()
+    }
+
     /// The step of this type, and the program that it starts from.
     pub fn find<'a, S: Step + 'static>(
         &'a self,

@@ -12,22 +12,24 @@
 //! With `β = 0` this is the paper's. The methods expect states, parameters and cotangents that
 //! were made for the same problem, and panic on other sizes.
 
-mod state;
 mod step;
 mod system;
+mod theta;
 
 use conic_cones::Exact;
 pub use conic_cones::{Block, ConeKind, Spectra};
 use conic_kernels::vector::add_scaled;
 
-pub use self::state::{Iterate, State, Theta};
 pub(crate) use self::step::{Step, Variant};
 pub(crate) use self::system::{RHO_RANGE, SIGMA, System};
+pub use self::theta::Theta;
 #[doc(hidden)]
 pub use crate::check::SmoothTest;
 use crate::data::Data;
 use crate::plan::Plan;
-pub use crate::prepare::ScaledProblem;
+use crate::scale::Scaling;
+pub use crate::scale::{Iterate, ScaledProblem, State};
+use crate::units::Units;
 use crate::{Error, Problem, Settings};
 
 /// A scaled problem with the workspace of its steps.
@@ -49,7 +51,9 @@ impl Admm {
     pub fn new(problem: &Problem, settings: &Settings, plan: &Plan) -> Result<Self, Error> {
         settings.check()?;
         let data = Data::new(problem, settings)?;
-        Self::of(ScaledProblem::new(&data, plan.passes(settings), f64::INFINITY), settings)
+        let scaling =
+            Scaling { passes: plan.passes(settings), far: false, convexifier: data.convexifier() };
+        Self::of(ScaledProblem::new(&data, Units::new(&data), scaling), settings)
     }
 
     pub(crate) fn of(problem: ScaledProblem, settings: &Settings) -> Result<Self, Error> {

@@ -91,6 +91,19 @@ impl System {
         self.factored_sigma = self.factored_sigma.filter(|_| !self.may_rescale);
     }
 
+    /// Whether [`Self::set_rho`] would keep the factorization. A row without a bound may pass for
+    /// unchanged when it is not.
+    pub(crate) fn holds(&self, problem: &ScaledProblem, rho: &[f64], sigma: f64) -> bool {
+        let bounded =
+            rho.iter().zip(&self.rho).zip(&problem.row_weights).filter(|own| *own.1 != 0.0);
+        let mut ratios =
+            bounded.map(|((new, old), _)| new.clamp(RHO_RANGE.0, RHO_RANGE.1) / old).peekable();
+        let multiple = if self.may_rescale { ratios.peek().copied().unwrap_or(1.0) } else { 1.0 };
+        self.factored_sigma
+            .is_some_and(|own| self.may_rescale || own == sigma + problem.convexifier)
+            && ratios.all(|ratio| (ratio - multiple).abs() <= 1e-13 * multiple)
+    }
+
     /// Makes `rho` safe, adopts it, and factorizes if it must.
     pub(crate) fn set_rho(&mut self, problem: &ScaledProblem, rho: &[f64], sigma: f64) {
         let safe = |rho: f64| if rho.is_nan() { 1.0 } else { rho.clamp(RHO_RANGE.0, RHO_RANGE.1) };

@@ -1,24 +1,29 @@
 //! The only place that says solved, infeasible or unbounded.
 //!
 //! An iterate is first *screened* on the scaled problem, where its products are at hand. One that
-//! passes is moved into the cones, brought back to the user's problem, and *judged* there.
+//! passes is moved into the cones, brought back to the user's problem, and *judged* there. If it
+//! fails because something was left out, that is put back.
 
 mod measure;
+mod observation;
 mod original;
 mod ray;
-mod reach;
 mod smooth;
+mod tolerance;
 
 use conic_cones::{Gauge, Projection};
 use conic_kernels::vector::{add_scaled, dot};
+use conic_reduce::{Changed, Claim};
 
-pub(crate) use self::measure::{Measure, Observation, Tolerance};
+pub(crate) use self::measure::Measure;
+pub(crate) use self::observation::Observation;
 use self::original::Judge;
 pub(crate) use self::ray::Ray;
 pub use self::smooth::SmoothTest;
-use crate::admm::{Iterate, ScaledProblem};
-use crate::data::{Data, NO_BOUND};
+pub(crate) use self::tolerance::Tolerance;
+use crate::data::Data;
 use crate::prepare::Prepared;
+use crate::scale::{Iterate, ScaledProblem};
 use crate::{Solution, Status};
 
 /// After a miss on the user's data, the screen asks for this part of what would just have passed.
@@ -28,12 +33,14 @@ const LARGEST_CUT: f64 = 0.1;
 /// How far, relative to its norm, a PSD block of an answer may lie outside its cone.
 const CONE_ERROR: f64 = 1e-11;
 
-/// What the check found.
+/// What the check found. With all but the first, the scaled problem has changed.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Verdict {
     Final(Status),
-    /// This bound had been set aside as far, and the point or the ray breaks it.
-    FarBound(f64),
+    /// A bound that had been set aside as far was broken.
+    FarBound(Changed),
+    /// A guess was wrong. The solution holds the point that showed it, which made this claim.
+    PutBack(Changed, Claim),
 }
 
 pub(crate) struct Check {
@@ -43,18 +50,19 @@ pub(crate) struct Check {
     projection: Projection,
     point: Iterate,
     rows: Vec<f64>,
-    /// The excess at which the screen lets an iterate through.
+    /// The error at which the screen lets an iterate through.
     demand: f64,
-    /// The iterate with the least excess so far.
+    /// The iterate with the least error so far.
     pub(crate) best: Iterate,
-    pub(crate) best_excess: f64,
+    pub(crate) best_error: f64,
+    /// Whether it may put back what was left out.
+    pub(crate) revises: bool,
     work: f64,
 }
 
 /// What a verdict is about, and where it goes.
 pub(crate) struct Case<'a> {
     pub(crate) data: &'a Data,
-    pub(crate) prepared: &'a mut Prepared,
     pub(crate) solution: &'a mut Solution,
     pub(crate) tolerance: Tolerance,
 }
@@ -69,7 +77,8 @@ impl Check {
             rows: vec![0.0; problem.b.len()],
             demand: 1.0,
             best: Iterate::zeros(problem),
-            best_excess: f64::INFINITY,
+            best_error: f64::INFINITY,
+            revises: true,
             work: 0.0,
         }
     }
@@ -79,10 +88,9 @@ impl Check {
     }
 
     /// Begins a solve from `point`.
-    pub(crate) fn restart(&mut self, point: &Iterate, excess: f64) {
+    pub(crate) fn restart(&mut self, point: &Iterate, error: f64) {
         self.best.copy_from(point);
-        (self.demand, self.best_excess) =
-            (1.0, if excess.is_nan() { f64::INFINITY } else { excess });
+        (self.demand, self.best_error) = (1.0, if error.is_nan() { f64::INFINITY } else { error });
     }
 
     /// Measures an iterate of the scaled problem.
@@ -90,88 +98,121 @@ impl Check {
         Measure::new(seen, tolerance, false, &mut self.gauge, &mut self.rows)
     }
 
-    pub(crate) fn keep_if_best(&mut self, point: &Iterate, excess: f64) {
-        if excess < self.best_excess {
+    pub(crate) fn keep_if_best(&mut self, point: &Iterate, error: f64) {
+        if error < self.best_error {
             self.best.copy_from(point);
-            self.best_excess = excess;
+            self.best_error = error;
         }
     }
 
-    /// Judges an iterate that the screen gave this excess, if that is low enough.
+    /// Decides on an iterate that the screen gave this error, if that is low enough.
     pub(crate) fn consider(
         &mut self,
         point: &Iterate,
-        excess: f64,
+        error: f64,
+        prepared: &mut Prepared,
         case: &mut Case,
     ) -> Option<Verdict> {
-        if excess > self.demand || excess.is_nan() {
+        if error > self.demand || error.is_nan() {
             return None;
         }
-        let (measure, verdict) = self.judge(point, case);
+        let (measure, verdict) = self.decide(point, prepared, case);
         self.demand =
-            (excess * (SAFETY / measure.excess()).max(LARGEST_CUT)).max(LARGEST_CUT * self.demand);
+            (error * (SAFETY / measure.error()).max(LARGEST_CUT)).max(LARGEST_CUT * self.demand);
         verdict
     }
 
-    /// Writes `point` into the solution as an answer, and tests it there.
-    pub(crate) fn judge(&mut self, point: &Iterate, case: &mut Case) -> (Measure, Option<Verdict>) {
-        self.confine(&case.prepared.scaled, point);
-        self.recover(case);
-        let measure = self.judge.answer(case.data, case.solution, case.tolerance);
-        (case.solution.objective, case.solution.residuals) =
-            (measure.objective, measure.residuals());
-        let verdict = if measure.excess() <= 1.0 {
-            Some(Verdict::Final(Status::Solved))
-        } else {
-            self.far_bound(case, false)
-        };
-        (measure, verdict)
-    }
-
-    /// The same for the best iterate.
-    pub(crate) fn judge_best(&mut self, case: &mut Case) -> Measure {
-        let best = std::mem::take(&mut self.best);
-        let (measure, _) = self.judge(&best, case);
-        self.best = best;
-        measure
-    }
-
-    /// Writes `ray` into the solution if it is a certificate.
-    pub(crate) fn certify(&mut self, ray: Ray, case: &mut Case) -> Option<Verdict> {
-        self.work += case.prepared.scaled.pass_work();
-        if self.separates(&case.prepared.scaled, ray) && self.holds(case) {
-            case.solution.objective = f64::INFINITY;
-            return Some(Verdict::Final(Status::PrimalInfeasible));
+    /// Judges a point that should be the answer, and puts back what keeps it from being one.
+    pub(crate) fn decide(
+        &mut self,
+        point: &Iterate,
+        prepared: &mut Prepared,
+        case: &mut Case,
+    ) -> (Measure, Option<Verdict>) {
+        self.confine(&prepared.scaled, point);
+        let measure = self.judge(prepared, case);
+        if measure.error() <= 1.0 {
+            return (measure, Some(Verdict::Final(Status::Solved)));
         }
-        if self.descends(&case.prepared.scaled, ray) && self.holds(case) {
-            case.solution.objective = f64::NEG_INFINITY;
-            return self.far_bound(case, true).or(Some(Verdict::Final(Status::DualInfeasible)));
+        if !self.revises {
+            return (measure, None);
         }
-        None
-    }
-
-    fn holds(&mut self, case: &mut Case) -> bool {
-        self.recover(case);
-        self.judge.ray(
-            case.data,
-            case.solution,
-            case.prepared.scaled.far.min(NO_BOUND),
-            case.tolerance,
+        (
+            measure,
+            self.far_bound(false, prepared, case)
+                .or_else(|| put_back(Claim::Answer, prepared, case)),
         )
     }
 
-    fn recover(&mut self, case: &mut Case) {
-        let Solution { x, s, z, .. } = case.solution;
-        case.prepared.recover(&self.point, [x, s, z]);
-        self.work += 2.0 * case.prepared.scaled.pass_work();
+    /// Writes the best iterate into the solution, and tests it there.
+    pub(crate) fn judge_best(&mut self, prepared: &mut Prepared, case: &mut Case) -> Measure {
+        let best = std::mem::take(&mut self.best);
+        self.confine(&prepared.scaled, &best);
+        self.best = best;
+        self.judge(prepared, case)
     }
 
-    /// The nearest far bound that the point just judged breaks, or that the ray moves towards.
-    fn far_bound(&self, case: &Case, is_ray: bool) -> Option<Verdict> {
-        let (ax, b) = (&self.judge.ax, &case.data.b);
-        let broken =
-            case.prepared.far_rows(case.data).filter(|&i| ax[i] > if is_ray { 0.0 } else { b[i] });
-        broken.map(|i| b[i]).reduce(f64::min).map(Verdict::FarBound)
+    /// Writes `ray` into the solution if it is a certificate.
+    pub(crate) fn certify(
+        &mut self,
+        ray: Ray,
+        prepared: &mut Prepared,
+        case: &mut Case,
+    ) -> Option<Verdict> {
+        self.work += prepared.scaled.pass_work();
+        if self.separates(&prepared.scaled, ray)
+            && let Some(verdict) = self.prove(Claim::Infeasible, prepared, case)
+        {
+            return Some(verdict);
+        }
+        self.descends(&prepared.scaled, ray).then_some(())?;
+        self.far_bound(true, prepared, case)
+            .or_else(|| self.prove(Claim::Unbounded, prepared, case))
+    }
+
+    /// Brings back a far bound that a method was heading for when it failed at `point`.
+    pub(crate) fn bound_ahead(
+        &mut self,
+        point: &Iterate,
+        prepared: &mut Prepared,
+        case: &mut Case,
+    ) -> Option<Verdict> {
+        self.point.copy_from(point);
+        self.far_bound(true, prepared, case)
+    }
+
+    fn far_bound(&mut self, is_ray: bool, prepared: &mut Prepared, case: &Case) -> Option<Verdict> {
+        let changed = prepared.restore_bound(case.data, &self.point.x, is_ray, &mut self.rows);
+        (changed != Changed::Nothing).then_some(Verdict::FarBound(changed))
+    }
+
+    /// Writes the scratch point into the solution as an answer, and tests it there.
+    fn judge(&mut self, prepared: &mut Prepared, case: &mut Case) -> Measure {
+        self.undo(Claim::Answer, prepared, case);
+        let measure =
+            self.judge.answer((case.data, prepared.units()), case.solution, case.tolerance);
+        (case.solution.objective, case.solution.residuals) =
+            (measure.objective, measure.residuals());
+        measure
+    }
+
+    /// The same for a ray.
+    fn prove(&mut self, claim: Claim, prepared: &mut Prepared, case: &mut Case) -> Option<Verdict> {
+        let claim = self.undo(claim, prepared, case);
+        if !self.judge.ray((case.data, prepared.units()), claim, case.solution, case.tolerance) {
+            return put_back(claim, prepared, case);
+        }
+        let status;
+        (status, case.solution.objective) = match claim {
+            Claim::Infeasible => (Status::PrimalInfeasible, f64::INFINITY),
+            _ => (Status::DualInfeasible, f64::NEG_INFINITY),
+        };
+        Some(Verdict::Final(status))
+    }
+
+    fn undo(&mut self, claim: Claim, prepared: &mut Prepared, case: &mut Case) -> Claim {
+        self.work += crate::work::JUDGE * crate::work::pass(case.data);
+        prepared.undo(case.data, claim, &self.point, case.solution)
     }
 
     /// Copies `point` to the scratch with `s` in the cone and `y` in its polar. Inexact projections,
@@ -186,4 +227,9 @@ impl Check {
         add_scaled(&mut self.point.y, -1.0, &self.rows);
         problem.free.iter().for_each(|&row| self.point.y[row as usize] = 0.0);
     }
+}
+
+fn put_back(claim: Claim, prepared: &mut Prepared, case: &mut Case) -> Option<Verdict> {
+    let changed = prepared.put_back(case.data, claim, case.solution);
+    (changed != Changed::Nothing).then_some(Verdict::PutBack(changed, claim))
 }

@@ -1,46 +1,57 @@
 //! The test on the user's own data, for the solver's answers and for anyone else's.
 
-use conic_cones::{ConeKind, Gauge, Projection};
+use conic_cones::{Block, ConeKind, Gauge, Projection};
 use conic_kernels::vector::{norm_inf, peak};
+use conic_reduce::{Claim, NO_BOUND, Program};
 
-use super::measure::{Measure, Observation, Tolerance};
-use super::reach::Reach;
-use crate::data::{Data, NO_BOUND, check_point};
+use super::measure::Measure;
+use super::observation::Observation;
+use super::tolerance::Tolerance;
+use crate::data::{Data, check_point, is_free};
 use crate::settings::Test;
+use crate::units::{Sides, Units, boost};
 use crate::{Error, Problem, Residuals, Settings, Solution};
 
 /// A variable is held to its own bound exactly if another row multiplies it by this much more.
 const AMPLIFIED: f64 = 100.0;
-/// The largest error of a certificate whose cost is −1.
+/// The largest error of a certificate whose cost is −1, in the problem's units and in the user's.
 const RAY_ACCURACY: f64 = 1e-6;
+/// The user's units may ask for no more than this in the problem's.
+const RAY_ROUNDING: f64 = 1e-9;
 /// A ray's cost must be at least this part of its terms, and so is more than their rounding.
 const SIGNIFICANT: f64 = 1e-10;
-/// A violation below this part of the absolute tolerance is not infeasibility.
+/// A violation below this part of its tolerance is not infeasibility.
 const NEGLIGIBLE: f64 = 1e-3;
-/// A dual residual below these parts of its tolerance or of its largest term is taken for rounding.
-const LEAST_SLOPE: [f64; 2] = [1e-7, 1e-12];
 
 pub(super) struct Judge {
     gauge: Gauge,
-    reach: Reach,
-    pub(super) ax: Vec<f64>,
+    ax: Vec<f64>,
     px: Vec<f64>,
     atz: Vec<f64>,
     ones: Vec<f64>,
     scratch: Vec<f64>,
+    other: Vec<f64>,
     /// The row, variable and position in `A` of each linear row that has one entry, and whether it
     /// is an equality.
     bounds: Vec<([u32; 3], bool)>,
 }
 
 /// Whether variable `j` is held to the bound whose entry is at position `k` of `A`.
-fn is_amplified(data: &Data, j: u32, k: u32) -> bool {
+fn is_amplified(data: &Program, j: u32, k: u32) -> bool {
     let entry = data.a.values[k as usize].abs();
     entry != 0.0 && norm_inf(data.a.column(j as usize).1) >= AMPLIFIED * entry
 }
 
+/// Divides the rows of `block` by their units, with its sides made even.
+fn to_own_units(rows: &mut [f64], block: &Block, sides: Sides, units: &Units) {
+    if let Sides::Rotated(factor) = sides {
+        [rows[0], rows[1]] = boost([rows[0], rows[1]], factor);
+    }
+    rows.iter_mut().zip(&units.rows[block.rows.clone()]).for_each(|(row, unit)| *row /= unit);
+}
+
 impl Judge {
-    pub(super) fn new(data: &Data) -> Self {
+    pub(super) fn new(data: &Program) -> Self {
         let (n, m) = (data.q.len(), data.b.len());
         // For each row: how many entries it has, and the last.
         let mut entries = vec![[0u32; 3]; m];
@@ -53,41 +64,63 @@ impl Judge {
             .map(|(i, equal)| ([i as u32, entries[i][1], entries[i][2]], equal));
         Self {
             gauge: Gauge::new(&data.blocks),
-            reach: Reach::new(data, |i| entries[i][0] == 1),
             ax: vec![0.0; m],
             px: vec![0.0; n],
             atz: vec![0.0; n],
             ones: vec![1.0; n.max(m)],
             scratch: vec![0.0; m],
+            other: vec![0.0; m],
             bounds: bounds.collect(),
         }
     }
 
     pub(super) fn work(&self) -> f64 {
-        self.gauge.work() + self.reach.work
+        self.gauge.work()
     }
 
-    fn multiply(&mut self, data: &Data, x: &[f64], z: &[f64]) {
+    fn multiply(&mut self, data: &Program, x: &[f64], z: &[f64]) {
         data.a.times(&mut self.ax, x);
         data.p.symmetric_times(&mut self.px, x);
         data.a.transpose_times(&mut self.atz, z);
     }
 
-    fn measure(&mut self, data: &Data, point: [&[f64]; 3], tolerance: Tolerance) -> Measure {
-        let seen = Observation::original(data, point, [&self.ax, &self.px, &self.atz], &self.ones);
+    fn measure(
+        &mut self,
+        (data, units): (&Program, &Units),
+        point: [&[f64]; 3],
+        tolerance: Tolerance,
+    ) -> Measure {
+        let seen = Observation::original(
+            (data, units),
+            point,
+            [&self.ax, &self.px, &self.atz],
+            &self.ones,
+        );
         let mut measure = Measure::new(&seen, tolerance, true, &mut self.gauge, &mut self.scratch);
-        if tolerance.test == Test::Full && measure.excess() <= 1.0 {
-            let scale = measure.dual.scale;
-            let noise = (LEAST_SLOPE[0] * tolerance.allowed(scale)).max(LEAST_SLOPE[1] * scale);
-            let gain = self.reach.gain(data, &seen, [measure.objective, noise], &mut self.scratch);
-            measure.add_gain(gain, tolerance);
+        // One large side of a cone would hide the breach of a small one.
+        for (block, &sides) in
+            data.blocks.iter().zip(&units.sides).filter(|own| *own.1 != Sides::Even)
+        {
+            if measure.error() <= 1.0 {
+                let [b, ax] = [(&mut self.scratch, &data.b), (&mut self.other, &self.ax)].map(
+                    |(out, given)| {
+                        let out = &mut out[block.rows.clone()];
+                        out.copy_from_slice(&given[block.rows.clone()]);
+                        to_own_units(out, block, sides, units);
+                        out
+                    },
+                );
+                let allowed = tolerance.own * (measure.level() + norm_inf(b).max(norm_inf(ax)));
+                b.iter_mut().zip(ax).for_each(|(b, ax)| *b -= *ax);
+                measure.add_breach(self.gauge.outside(block, b) / allowed, tolerance);
+            }
         }
         measure
     }
 
     /// In `flow ≤ 10⁸ open` with `open = 0`, an error of 10⁻⁶ in `open` is within every tolerance
     /// and lets all the flow through. With `open` on its bound, the flow shows as a breach.
-    fn hold_to_bounds(&self, data: &Data, x: &mut [f64]) {
+    fn hold_to_bounds(&self, data: &Program, x: &mut [f64]) {
         for &([i, j, k], equal) in &self.bounds {
             let (b, x, entry) = (data.b[i as usize], &mut x[j as usize], data.a.values[k as usize]);
             let broken = equal || entry * *x > b;
@@ -101,7 +134,7 @@ impl Judge {
     /// leaves, unless the test is the paper's, which needs the method's own.
     pub(super) fn answer(
         &mut self,
-        data: &Data,
+        (data, units): (&Program, &Units),
         solution: &mut Solution,
         tolerance: Tolerance,
     ) -> Measure {
@@ -118,53 +151,57 @@ impl Judge {
                 *s = if full || b >= NO_BOUND { left } else { *s };
             }
         }
-        self.measure(data, [x, s, z], tolerance)
+        self.measure((data, units), [x, s, z], tolerance)
     }
 
-    /// Tests the ray in `solution`: `z` with `Aᵀz = 0` and `bᵀz < 0`, or else `x` and `s` with
-    /// `Px = 0`, `Ax + s = 0` and `qᵀx < 0`. Rows with a bound of `far` or more are left out. If the
-    /// ray holds, it is scaled to a cost of −1.
+    /// Whether the ray in `solution` proves `claim`. If so, it is scaled to a cost of −1.
     pub(super) fn ray(
         &mut self,
-        data: &Data,
+        (data, units): (&Program, &Units),
+        claim: Claim,
         solution: &mut Solution,
-        far: f64,
         tolerance: Tolerance,
     ) -> bool {
         let Solution { x, s, z, .. } = solution;
-        let terms = || {
-            data.b
-                .iter()
-                .zip(&*z)
-                .chain(data.q.iter().zip(&*x))
-                .filter(|own| *own.1 != 0.0)
-                .map(|(a, b)| a * b)
-        };
+        let (costs, ray) = if claim == Claim::Infeasible { (&data.b, &*z) } else { (&data.q, &*x) };
+        let terms =
+            || costs.iter().zip(ray).filter(|own| *own.1 != 0.0).map(|(cost, ray)| cost * ray);
         let (gain, size) = (-terms().sum::<f64>(), terms().map(f64::abs).sum::<f64>());
-        // A bound that is held exactly has no tolerance to hide a violation in.
+        // What the tolerances could hide. A bound that is held exactly has none.
+        let row = |i: usize| z[i].abs() * tolerance.floor(units.least * units.rows[i]);
+        let column = |j: usize| x[j].abs() * tolerance.floor(units.cost / units.variables[j]);
         let held = self.bounds.iter().filter(|([_, j, k], _)| is_amplified(data, *j, *k));
-        let held: f64 = held.map(|([i, ..], _)| z[*i as usize].abs()).sum();
-        let length = x.iter().chain(&*z).map(|value| value.abs()).sum::<f64>() - held;
-        if !(gain.is_finite()
-            && gain > SIGNIFICANT * size
-            && gain > (NEGLIGIBLE * tolerance.absolute).max(f64::EPSILON) * length)
-        {
+        let hidden = (0..z.len()).map(row).chain((0..x.len()).map(column)).sum::<f64>()
+            - held.map(|([i, ..], _)| row(*i as usize)).sum::<f64>();
+        if !(gain.is_finite() && gain > SIGNIFICANT * size && gain > NEGLIGIBLE * hidden) {
             return false;
         }
         [&mut *x, s, z].into_iter().flatten().for_each(|value| *value /= gain);
         self.multiply(data, x, z);
-        let mut error = peak([norm_inf(&self.px), norm_inf(&self.atz)]);
-        for block in data.blocks.iter() {
+        let is_small = |error: f64, own: f64| {
+            own.abs() <= if error.abs() <= RAY_ACCURACY { RAY_ACCURACY } else { RAY_ROUNDING }
+        };
+        let mut holds = [&self.px, &self.atz].iter().all(|errors| {
+            errors.iter().zip(&units.variables).all(|(&error, unit)| is_small(error, error * unit))
+        });
+        for (block, &sides) in data.blocks.iter().zip(&units.sides) {
             for i in block.rows.clone() {
-                if block.kind == ConeKind::Nonnegative && data.b[i] >= far {
+                // A far bound was set aside, and then its slack is what the ray leaves.
+                if block.kind == ConeKind::Nonnegative {
                     s[i] = (-self.ax[i]).max(0.0);
-                } else {
-                    error = peak([error, self.ax[i] + s[i]]);
                 }
+                self.scratch[i] =
+                    if is_free(block.kind, data.b[i]) { 0.0 } else { self.ax[i] + s[i] };
+                self.other[i] = self.scratch[i];
             }
+            to_own_units(&mut self.other[block.rows.clone()], block, sides, units);
+            holds &=
+                block.rows.clone().all(|i| is_small(self.scratch[i], self.other[i] * units.cost));
         }
-        solution.residuals = self.measure(data, [x, s, z], tolerance).residuals();
-        error <= RAY_ACCURACY
+        if holds {
+            solution.residuals = self.measure((data, units), [x, s, z], tolerance).residuals();
+        }
+        holds
     }
 }
 
@@ -179,7 +216,7 @@ impl Problem {
         check_point(point, data.q.len(), data.b.len())?;
         let mut judge = Judge::new(&data);
         judge.multiply(&data, point[0], point[2]);
-        let measure = judge.measure(&data, point, Tolerance::both(eps));
+        let measure = judge.measure((&data, &Units::new(&data)), point, Tolerance::both(eps));
         Ok((data, measure))
     }
 
@@ -198,6 +235,6 @@ impl Problem {
         // By Moreau's decomposition, −z projects to zero when z lies in the dual cone.
         projection.project(&mut inside, &Vec::from_iter(z.iter().map(|z| -z)), |_| 0.0);
         let near = |error: f64, point: &[f64]| error <= eps * (1.0 + norm_inf(point));
-        Ok(measure.excess() <= 1.0 && near(primal, s) && near(norm_inf(&inside), z))
+        Ok(measure.error() <= 1.0 && near(primal, s) && near(norm_inf(&inside), z))
     }
 }

@@ -3,10 +3,11 @@
 //! A ray only rules out points up to some size. So beyond being accurate on the original data,
 //! it must rule out points far larger than any that the method expects.
 
+use conic_cones::ConeKind;
 use conic_kernels::vector::{dot, norm_inf, peak};
 
 use super::Check;
-use crate::admm::{ConeKind, ScaledProblem};
+use crate::scale::ScaledProblem;
 
 /// The inverse of how many times that size the ray must rule out.
 const REACH: f64 = 1e-4;

@@ -10,12 +10,11 @@ use self::active::ActiveSet;
 use self::admm::AdmmMethod;
 use self::interior::InteriorPoint;
 pub(crate) use self::interior::{Shape, expected_steps};
-use crate::admm::{Iterate, ScaledProblem};
 use crate::check::{Measure, Observation, Ray};
 use crate::policy::{Plan, Policy};
-use crate::start::{Observed, Opening};
+use crate::scale::{Iterate, Observed, ScaledProblem};
 use crate::stepper::Stepper;
-use crate::{Error, LinearSolver, Method, Settings};
+use crate::{Error, LinearSolver, Method, Settings, Start};
 
 /// What stays the same during a stretch of steps.
 #[derive(Clone, Copy)]
@@ -27,6 +26,16 @@ pub(crate) struct Context<'a> {
     pub(crate) policy: Option<&'a dyn Policy>,
 }
 
+/// The point that a method begins with.
+#[derive(Clone, Copy)]
+pub(crate) struct Opening {
+    pub(crate) start: Start,
+    /// Its error as a multiple of the tolerance, or infinity if it was not screened.
+    pub(crate) error: f64,
+    /// Whether it is a warm start that is near the answer.
+    pub(crate) near: bool,
+}
+
 /// What a step has to show.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Outcome {
@@ -34,7 +43,7 @@ pub(crate) enum Outcome {
     Pending,
     /// An iterate with its products, to be screened.
     Iterate,
-    /// A point that the method takes for the answer, to be judged.
+    /// A point that the method takes for the exact answer, to be judged as that.
     Candidate,
     /// The method cannot go on.
     Failed,
@@ -60,6 +69,9 @@ pub(crate) trait Iteration {
         false
     }
 
+    /// Writes the slacks of an [`Outcome::Candidate`] that left them to the check.
+    fn complete(&mut self, _problem: &ScaledProblem) {}
+
     /// Offers directions that may be certificates, until `accept` takes one.
     fn offer_rays(&mut self, _accept: &mut dyn FnMut(Ray) -> bool) {}
 
@@ -76,13 +88,13 @@ pub(crate) trait Iteration {
 }
 
 /// A method is set up when it is first needed.
-enum Slot<T> {
+enum Lazy<T> {
     Empty,
     Ready(Box<T>),
     Unfit(Error),
 }
 
-impl<T> Slot<T> {
+impl<T> Lazy<T> {
     fn fill(&mut self, make: impl FnOnce() -> Result<T, Error>) -> Result<(), Error> {
         if let Self::Empty = self {
             *self = make().map_or_else(Self::Unfit, |method| Self::Ready(Box::new(method)));
@@ -100,23 +112,23 @@ impl<T> Slot<T> {
 }
 
 pub(crate) struct Methods {
-    admm: Slot<AdmmMethod>,
-    interior: Slot<InteriorPoint>,
-    active: Slot<ActiveSet>,
+    admm: Lazy<AdmmMethod>,
+    interior: Lazy<InteriorPoint>,
+    active: Lazy<ActiveSet>,
     shape: Option<Shape>,
 }
 
 impl Methods {
     pub(crate) fn new(problem: &ScaledProblem, settings: &Settings) -> Self {
         let mut methods =
-            Self { admm: Slot::Empty, interior: Slot::Empty, active: Slot::Empty, shape: None };
+            Self { admm: Lazy::Empty, interior: Lazy::Empty, active: Lazy::Empty, shape: None };
         let unfit = |method, reason| Error::Method { method, reason };
         if settings.linear_solver == LinearSolver::Cg {
             let reason = "needs a factorization, and the linear solver is CG";
-            methods.interior = Slot::Unfit(unfit(Method::InteriorPoint, reason));
-            methods.active = Slot::Unfit(unfit(Method::ActiveSet, reason));
+            methods.interior = Lazy::Unfit(unfit(Method::InteriorPoint, reason));
+            methods.active = Lazy::Unfit(unfit(Method::ActiveSet, reason));
         } else if !problem.is_polyhedral() {
-            methods.active = Slot::Unfit(unfit(Method::ActiveSet, "solves only LPs and QPs"));
+            methods.active = Lazy::Unfit(unfit(Method::ActiveSet, "solves only LPs and QPs"));
         }
         methods
     }
@@ -165,23 +177,23 @@ impl Methods {
     }
 
     /// The work of setting up the interior-point method, and of one of its steps.
-    pub(crate) fn interior_price(&mut self, problem: &ScaledProblem) -> [f64; 2] {
+    pub(crate) fn interior_work(&mut self, problem: &ScaledProblem) -> [f64; 2] {
         match &self.interior {
-            Slot::Ready(method) => [0.0, method.step_work(problem)],
-            Slot::Unfit(_) => [f64::INFINITY; 2],
-            Slot::Empty => self.shape(problem).price(self.linear_cost(problem), problem),
+            Lazy::Ready(method) => [0.0, method.step_work(problem)],
+            Lazy::Unfit(_) => [f64::INFINITY; 2],
+            Lazy::Empty => self.shape(problem).price(self.linear_cost(problem), problem),
         }
     }
 
     /// The work of the active-set method from `point`, if it had to factorize.
-    pub(crate) fn active_price(&self, problem: &ScaledProblem, point: &Iterate) -> f64 {
+    pub(crate) fn active_work(&self, problem: &ScaledProblem, point: &Iterate) -> f64 {
         match &self.active {
-            Slot::Unfit(_) => f64::INFINITY,
-            Slot::Empty => {
+            Lazy::Unfit(_) => f64::INFINITY,
+            Lazy::Empty => {
                 12.0 * problem.pass_work()
-                    + active::price(problem, point, self.linear_cost(problem))
+                    + active::building_work(problem, point, self.linear_cost(problem))
             }
-            Slot::Ready(method) => active::price(problem, point, method.linear_cost()),
+            Lazy::Ready(method) => active::building_work(problem, point, method.linear_cost()),
         }
     }
 

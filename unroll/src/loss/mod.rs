@@ -52,7 +52,7 @@ impl Terms {
         };
         let slope =
             |log: f64| if log > MARGIN.ln() { (1.0 + log - MARGIN.ln()).recip() } else { 0.0 };
-        let distance = test.log_excess(problem, state, cotangent, slope) - MARGIN.ln();
+        let distance = test.log_error(problem, state, cotangent, slope) - MARGIN.ln();
         (distance > 0.0 || distance.is_nan()).then(|| distance.ln_1p())
     }
 }

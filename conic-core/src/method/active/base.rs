@@ -28,7 +28,7 @@ pub(super) struct Base {
     /// Whether `σ` is small enough to be ignored.
     pub(super) definite: bool,
     /// The place in `columns` of each range's column of `G`, which its `K⁻¹c` follows.
-    slots: Vec<u32>,
+    places: Vec<u32>,
     columns: Vec<f64>,
     length: usize,
     /// The most numbers in `columns`, and the columns in use.
@@ -60,7 +60,7 @@ impl Base {
             rows,
             sources,
             definite: false,
-            slots: Vec::new(),
+            places: Vec::new(),
             columns: Vec::new(),
             length: 0,
             room: MAX_CACHE.min(bytes / 16),
@@ -71,7 +71,7 @@ impl Base {
     }
 
     pub(super) fn make_room(&mut self, ranges: usize) {
-        self.slots = vec![ABSENT; ranges];
+        self.places = vec![ABSENT; ranges];
         self.length = ranges + self.equalities.pattern.columns();
         self.columns = vec![0.0; self.length * ranges.min(self.room / self.length.max(1))];
     }
@@ -97,7 +97,7 @@ impl Base {
                 &self.penalties,
             );
         }
-        self.slots.fill(ABSENT);
+        self.places.fill(ABSENT);
         self.used = 0;
     }
 
@@ -107,31 +107,31 @@ impl Base {
 
     /// Makes sure that the column of `range` is at hand. Returns false if there is no room.
     pub(super) fn fetch(&mut self, problem: &ScaledProblem, ranges: &Ranges, range: usize) -> bool {
-        if self.slots[range] == ABSENT && self.used < self.capacity() {
+        if self.places[range] == ABSENT && self.used < self.capacity() {
             let own = &mut self.columns[self.used * self.length..][..self.length];
             let (column, response) = own.split_at_mut(ranges.len());
             response.fill(0.0);
             scatter(response, 1.0, ranges.normals.column(range));
             self.system.solve(&problem.p, &self.equalities, response);
             ranges.normals.transpose_times(column, response);
-            (self.slots[range], self.used) = (self.used as u32, self.used + 1);
+            (self.places[range], self.used) = (self.used as u32, self.used + 1);
         }
-        self.slots[range] != ABSENT
+        self.places[range] != ABSENT
     }
 
     pub(super) fn is_full(&self) -> bool {
-        self.used == self.capacity() && self.used < self.slots.len()
+        self.used == self.capacity() && self.used < self.places.len()
     }
 
     /// A column that has been fetched.
     #[inline(always)]
     pub(super) fn column(&self, range: usize) -> &[f64] {
-        &self.columns[self.slots[range] as usize * self.length..][..self.slots.len()]
+        &self.columns[self.places[range] as usize * self.length..][..self.places.len()]
     }
 
     /// `K⁻¹c` of a range that has been fetched.
     #[inline(always)]
     pub(super) fn response(&self, range: usize) -> &[f64] {
-        &self.columns[self.slots[range] as usize * self.length..][self.slots.len()..self.length]
+        &self.columns[self.places[range] as usize * self.length..][self.places.len()..self.length]
     }
 }

@@ -3,7 +3,7 @@
 
 use conic_kernels::vector::add_scaled;
 
-use super::ActiveSet;
+use super::{ActiveSet, Iteration};
 use crate::admm::ScaledProblem;
 
 /// What one change of the set came to.
@@ -15,9 +15,9 @@ pub(super) enum Change {
 }
 
 impl ActiveSet {
-    /// Makes the set that of the ranges with a multiplier, keeping what it can of the factor.
+    /// Clears the multipliers that have no bound, and the set from where most of it is to leave.
     #[inline(always)]
-    pub(super) fn adopt_multipliers(&mut self, problem: &ScaledProblem) {
+    pub(super) fn drop_unusable(&mut self) {
         for (multiplier, ends) in self.multipliers.iter_mut().zip(&self.ranges.ends) {
             let usable =
                 multiplier.is_finite() && ends[usize::from(*multiplier > 0.0)].limit.is_finite();
@@ -28,14 +28,35 @@ impl ActiveSet {
         {
             self.set.ranges.truncate(self.set.ranges.iter().position(leaves).unwrap_or(0));
         }
-        while let Some(place) = self.set.ranges.iter().rposition(leaves) {
-            self.set.remove(place);
-            self.work += 0.5 * (self.set.ranges.len() as f64).powi(2);
+    }
+
+    /// Makes the set that of the ranges with a multiplier, from range `first` on, keeping what it
+    /// can of the factor. If its work reaches `deadline`, it returns the range to go on from.
+    #[inline(always)]
+    pub(super) fn adopt_multipliers(
+        &mut self,
+        problem: &ScaledProblem,
+        first: usize,
+        deadline: f64,
+    ) -> Option<usize> {
+        if first == 0 {
+            while let Some(place) =
+                self.set.ranges.iter().rposition(|&own| self.multipliers[own] == 0.0)
+            {
+                self.set.remove(place);
+                self.work += 0.5 * (self.set.ranges.len() as f64).powi(2);
+                if self.tally().work > deadline {
+                    return Some(0);
+                }
+            }
+            self.sides.fill(0.0);
+            self.set.ranges.iter().for_each(|&range| self.sides[range] = 1.0);
         }
-        self.sides.fill(0.0);
-        self.set.ranges.iter().for_each(|&range| self.sides[range] = 1.0);
-        for range in 0..self.ranges.len() {
+        for range in first..self.ranges.len() {
             if self.multipliers[range] != 0.0 && self.sides[range] == 0.0 {
+                if range > first && self.tally().work > deadline {
+                    return Some(range);
+                }
                 self.work += 0.15 * (self.set.ranges.len() as f64).powi(2);
                 if !(self.base.fetch(problem, &self.ranges, range)
                     && self.set.push(range, self.base.column(range)))
@@ -46,6 +67,7 @@ impl ActiveSet {
             self.sides[range] =
                 if self.multipliers[range] == 0.0 { 0.0 } else { self.multipliers[range].signum() };
         }
+        None
     }
 
     /// Moves the multipliers of the set along `direction`, by at most `most`, until one would change

@@ -18,20 +18,26 @@ use self::base::{Base, PENALTY};
 use self::dual::Change;
 use self::ranges::{Ranges, rows_of};
 use self::set::Set;
-use super::{Context, Iteration, Outcome};
+use super::{Context, Iteration, Opening, Outcome};
 use crate::Error;
 use crate::admm::{ConeKind, Iterate, ScaledProblem};
 use crate::check::{Observation, Tolerance};
-use crate::start::{Observed, Opening};
+use crate::scale::Observed;
 
-/// The most changes of the set in one step, so that limits are looked at in between.
+/// The most changes of the set in one step, and the most work, so that limits are looked at in between.
 const CHANGES_PER_STEP: usize = 25;
+const WORK_PER_STEP: f64 = 2e5;
 const MAX_ROUNDS: usize = 20;
-/// The first round may leave this part of a constraint's tolerance, and each later one this part again.
-const ACCURACY: f64 = 0.05;
+/// The first round may leave this part of a constraint's tolerance, and each later one this part
+/// again, down to the second.
+const ACCURACY: [f64; 2] = [0.2, 1e-2];
 
 /// The work from `point`, given that of a factorization and of a solve.
-pub(super) fn price(problem: &ScaledProblem, point: &Iterate, [factor, solve]: [f64; 2]) -> f64 {
+pub(super) fn building_work(
+    problem: &ScaledProblem,
+    point: &Iterate,
+    [factor, solve]: [f64; 2],
+) -> f64 {
     let active = rows_of(problem, ConeKind::Nonnegative)
         .filter(|&i| -point.y[i] > point.s[i])
         .count() as f64;
@@ -42,6 +48,8 @@ pub(super) fn price(problem: &ScaledProblem, point: &Iterate, [factor, solve]: [
 enum Phase {
     /// The start is yet to be read.
     Fresh,
+    /// The set is being brought to that of the start, and holds all of it before this range.
+    Adopting(usize),
     BetweenRounds,
     InRound,
 }
@@ -95,7 +103,7 @@ impl ActiveSet {
             phase: Phase::Fresh,
             rounds: 0,
             changes_left: 0,
-            accuracy: ACCURACY,
+            accuracy: ACCURACY[0],
             work: 12.0 * problem.pass_work(),
             ranges,
             base,
@@ -227,13 +235,21 @@ impl ActiveSet {
     fn advance(&mut self, Context { problem, settings, .. }: Context) -> Outcome {
         if self.phase == Phase::Fresh {
             let Iterate { s, y, .. } = &self.observed.point;
-            self.ranges.set_ends(problem, Tolerance::of(settings));
+            self.ranges.set_ends(problem, Tolerance::of(settings).exact());
             self.ranges.gather(&mut self.multipliers, s, y);
             self.equality_multipliers
                 .iter_mut()
                 .zip(&self.base.rows)
                 .for_each(|(out, &row)| *out = -y[row]);
-            self.adopt_multipliers(problem);
+            self.drop_unusable();
+            self.phase = Phase::Adopting(0);
+        }
+        let deadline = self.tally().work + WORK_PER_STEP;
+        if let Phase::Adopting(next) = self.phase
+            && let Some(next) = self.adopt_multipliers(problem, next, deadline)
+        {
+            self.phase = Phase::Adopting(next);
+            return Outcome::Pending;
         }
         if std::mem::replace(&mut self.phase, Phase::InRound) != Phase::InRound {
             if self.rounds == MAX_ROUNDS {
@@ -248,9 +264,12 @@ impl ActiveSet {
                 Change::Optimal => {
                     self.close_round(problem);
                     (self.phase, self.rounds) = (Phase::BetweenRounds, self.rounds + 1);
-                    self.accuracy = (self.accuracy * ACCURACY).max(1e-4);
+                    self.accuracy = (self.accuracy * ACCURACY[0]).max(ACCURACY[1]);
                     return Outcome::Candidate;
                 }
+            }
+            if self.tally().work > deadline {
+                break;
             }
         }
         Outcome::Pending
@@ -260,7 +279,7 @@ impl ActiveSet {
 impl Iteration for ActiveSet {
     fn begin(&mut self, _context: Context, first: &Observed, _opening: Opening) {
         self.observed.point.copy_from(&first.point);
-        (self.phase, self.rounds, self.accuracy) = (Phase::Fresh, 0, ACCURACY);
+        (self.phase, self.rounds, self.accuracy) = (Phase::Fresh, 0, ACCURACY[0]);
         self.changes_left = 100 + 10 * self.ranges.len();
     }
 
@@ -285,6 +304,11 @@ impl Iteration for ActiveSet {
 
     fn seen<'a>(&'a self, problem: &'a ScaledProblem) -> Observation<'a> {
         self.observed.seen(problem)
+    }
+
+    fn complete(&mut self, problem: &ScaledProblem) {
+        problem.fill_slacks(&mut self.observed.point);
+        self.work += 0.5 * problem.pass_work();
     }
 
     fn reload(&mut self) {

@@ -130,8 +130,9 @@ impl Ranges {
             let (b, weight) = (problem.b[row], problem.row_weights[row]);
             let end = &mut self.ends[range][usize::from(factor > 0.0)];
             if weight != 0.0 && factor != 0.0 && b < factor * end.limit {
+                let unit = problem.units.least * problem.units.rows[row];
                 let tolerance =
-                    tolerance.allowed(b.abs() * weight) * inverse.abs() * problem.e[row];
+                    tolerance.allowed(unit, b.abs() * weight) * inverse.abs() * problem.e[row];
                 *end = End { limit: b * inverse, tolerance, member: index };
             }
         }

@@ -98,7 +98,7 @@ impl Balance {
 
     /// Notes the residuals of a stopping test, and says whether an update is due.
     pub(super) fn note(&mut self, step: usize, measure: &Measure) -> bool {
-        let [primal, dual, _] = measure.excesses;
+        let [primal, dual, _] = measure.errors;
         self.log_sum += (primal.max(1e-6) / dual.max(1e-6)).ln();
         self.count += 1.0;
         step >= self.last_update + self.interval

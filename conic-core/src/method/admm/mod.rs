@@ -11,12 +11,12 @@ use quasidef::Tally;
 use self::anderson::{Anderson, MAX_MEMORY};
 use self::balance::{Allowance, Balance, cosmo_rule};
 use self::device::Device;
-use super::{Context, Iteration, Outcome};
+use super::{Context, Iteration, Opening, Outcome};
 use crate::admm::{Admm, Iterate, ScaledProblem, State, Step, System, Theta, Variant};
 use crate::check::{Measure, Observation, Ray};
 use crate::policy::{Plan, View};
+use crate::scale::Observed;
 use crate::settings::RhoRule;
-use crate::start::{Observed, Opening};
 use crate::stepper::Stepper;
 use crate::{Error, Settings, Start};
 
@@ -215,10 +215,10 @@ impl Iteration for AdmmMethod {
     }
 
     fn next_work(&self, context: Context) -> f64 {
-        let cost = self.step.system.cost();
-        context.problem.pass_work()
-            + cost.solve
-            + if self.schedule.new_rho { cost.factor } else { 0.0 }
+        let (system, cost) = (&self.step.system, self.step.system.cost());
+        let factors = self.schedule.new_rho
+            && !system.holds(context.problem, &self.theta.rho, self.balance.sigma());
+        context.problem.pass_work() + cost.solve + if factors { cost.factor } else { 0.0 }
     }
 
     fn step(&mut self, context: Context) -> Outcome {
@@ -305,7 +305,7 @@ impl Iteration for AdmmMethod {
         let (Context { problem, settings, plan, .. }, work) = (context, self.tally().work);
         let Schedule { step, checked, .. } = self.schedule;
         let step_work = (work - checked.0) / (step - checked.1) as f64;
-        let [primal, dual, gap] = measure.excesses;
+        let [primal, dual, gap] = measure.errors;
         let far = primal.max(dual).max(gap.sqrt()).max(1.0).ln() + step as f64 / 25.0;
         let wait = (far * (4.0 * problem.pass_work() / step_work).min(1.0))
             .min(settings.style.check_interval);

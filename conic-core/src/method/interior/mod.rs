@@ -20,11 +20,11 @@ use self::newton::Direction;
 use self::proximal::Proximal;
 use self::system::{Cones, cone_work};
 pub(crate) use self::system::{Shape, expected_steps};
-use super::{Context, Iteration, Outcome};
+use super::{Context, Iteration, Opening, Outcome};
 use crate::admm::{Iterate, ScaledProblem};
 use crate::check::{Observation, Ray};
 use crate::error::too_large;
-use crate::start::{Observed, Opening};
+use crate::scale::Observed;
 use crate::{Error, Start};
 
 /// A residual is harmless below this share of the relative gap.

@@ -14,7 +14,7 @@ use super::split::{Piece, Split, packed, submatrix};
 const MARGIN: f64 = 1e-13;
 
 /// Memory for completing the blocks, so that a solve allocates none.
-pub(crate) struct Completer {
+pub(super) struct Completer {
     square: Mat<f64>,
     weights: Mat<f64>,
     links: Mat<f64>,

@@ -6,8 +6,10 @@ use faer::{Mat, Side};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
+use sprs::CsMat;
+
 use super::*;
-use crate::{Settings, Solution, Solver, Status, matrix_from_triplets};
+use crate::{Solution, Solver, Status, matrix_from_triplets};
 
 type Edges = Vec<(usize, usize)>;
 
@@ -85,6 +87,10 @@ fn violation(problem: &Problem, [x, s, z]: &Point) -> f64 {
     all.map(f64::abs).max_by(f64::total_cmp).unwrap()
 }
 
+fn checked(problem: &Problem) -> Data {
+    Data::assuming_convex(problem).unwrap()
+}
+
 fn view(point: &Point) -> [&[f64]; 3] {
     point.each_ref().map(Vec::as_slice)
 }
@@ -107,7 +113,7 @@ fn for_any_pattern(check: impl Fn(&Problem, &Point, &Decomposition, &mut Pcg64))
         if case % 3 == 0 {
             problem.a = problem.a.to_csr();
         }
-        let plan = Decomposition::with_trees(&problem, |order, used| match case % 2 {
+        let plan = Decomposition::with_trees(&checked(&problem), |order, used| match case % 2 {
             0 => Tree::new(order, &edges(order, used)),
             _ => merged_tree(order, used),
         });
@@ -120,7 +126,10 @@ fn an_optimum_lifts_to_an_optimum_and_comes_back() {
     for_any_pattern(|problem, optimum, plan, _| {
         assert!(plan.covers(&problem.b));
         let lifted = plan.lift(view(optimum));
-        assert!(violation(&plan.decomposed(problem), &lifted) < 1e-8);
+        assert!(
+            violation(&stated(&plan.decomposed(&checked(problem)), plan.cones.clone()), &lifted)
+                < 1e-8
+        );
         assert!(violation(problem, &recover(plan, &lifted)) < 1e-8);
     });
 }
@@ -140,7 +149,7 @@ fn cliques_that_disagree_complete_to_a_nearby_point_of_the_cone() {
 #[test]
 fn a_dual_of_zero_stays_zero_and_a_nan_is_passed_on() {
     let (problem, optimum) = planted(&[(60, band(60, 2))], &mut Pcg64::seed_from_u64(2));
-    let plan = &Decomposition::plan(&problem).unwrap();
+    let plan = &Decomposition::plan(&checked(&problem)).unwrap();
     let mut lifted = plan.lift(view(&optimum));
     lifted[2].fill(0.0);
     assert!(recover(plan, &lifted)[2].iter().all(|z| z.abs() < 1e-100));
@@ -160,7 +169,7 @@ fn only_large_sparse_blocks_are_split() {
         (100, scattered(100, 0.25, rng), false),
     ] {
         let (problem, _) = planted(&[(order, edges)], rng);
-        assert_eq!(Decomposition::plan(&problem).is_some(), pays);
+        assert_eq!(Decomposition::plan(&checked(&problem)).is_some(), pays);
     }
 }
 

@@ -2,104 +2,46 @@
 
 use conic_kernels::vector::norm_inf;
 
-use crate::admm::{Iterate, ScaledProblem};
+use super::Way;
 use crate::check::Observation;
+use crate::method::Opening;
 use crate::policy::{Answer, Policy};
-use crate::{Settings, Solution, Start};
+use crate::scale::{Iterate, Observed, ScaledProblem};
+use crate::{Settings, Start};
 
 /// A warm start with a relative error below this is near the answer.
 const NEAR: f64 = 0.1;
 /// An old answer with a relative error above this may be a worse start for ADMM than none.
 const DISTANT: f64 = 0.3;
-/// The weight of the latest solve in a running mean.
-const RECENCY: f64 = 0.3;
 
-/// A running mean that favours recent values.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Recent(pub(crate) Option<f64>);
-
-impl Recent {
-    pub(crate) fn note(&mut self, value: f64) {
-        self.0 = Some(self.0.map_or(value, |mean| mean + RECENCY * (value - mean)));
-    }
-}
-
-/// An iterate with its products `Ax`, `Px` and `Aᵀy`.
-pub(crate) struct Observed {
-    pub(crate) point: Iterate,
-    pub(crate) products: [Vec<f64>; 3],
-}
-
-impl Observed {
-    pub(crate) fn zeros(problem: &ScaledProblem) -> Self {
-        let (n, m) = (problem.q.len(), problem.b.len());
-        Self { point: Iterate::zeros(problem), products: [m, n, n].map(|length| vec![0.0; length]) }
-    }
-
-    pub(crate) fn observe(&mut self, problem: &ScaledProblem) {
-        problem.multiply(&self.point, self.products.each_mut().map(Vec::as_mut_slice));
-    }
-
-    pub(crate) fn seen<'a>(&'a self, problem: &'a ScaledProblem) -> Observation<'a> {
-        Observation::scaled(problem, &self.point, self.products.each_ref().map(Vec::as_slice))
-    }
-}
-
-/// The point that was chosen.
-#[derive(Clone, Copy)]
-pub(crate) struct Opening {
-    pub(crate) start: Start,
-    /// Its excess, or infinity if it was not screened.
-    pub(crate) excess: f64,
-    /// Whether it is a warm start that is near the answer.
-    pub(crate) near: bool,
-}
-
-pub(crate) struct Starts {
+pub(super) struct Starts {
     /// The point that the next solve can start from, and what kind it is. `Cold` means none.
-    pub(crate) last: Answer,
-    pub(crate) held: Start,
-    pub(crate) first: Observed,
-    /// The logarithm of ADMM's steps from a fresh start, and from a distant answer. After a large
-    /// change the last answer can hold the wrong active set, and no residual tells whether it does.
-    steps: [Recent; 2],
-    /// Which of those this solve adds to.
-    counted: Option<usize>,
-    pub(crate) work: f64,
+    pub(super) last: Answer,
+    pub(super) held: Start,
+    pub(super) first: Observed,
+    /// Which of ADMM's ways the last choice between a fresh and a distant start took.
+    pub(super) way: Option<Way>,
+    pub(super) work: f64,
 }
 
 impl Starts {
-    pub(crate) fn new(problem: &ScaledProblem) -> Self {
+    pub(super) fn new(problem: &ScaledProblem) -> Self {
         let ([x, q], [s, z, b]) =
             ([(); 2].map(|()| problem.q.clone()), [(); 3].map(|()| problem.b.clone()));
         let last = Answer { x, s, z, q, b };
-        Self {
-            last,
-            held: Start::Cold,
-            first: Observed::zeros(problem),
-            steps: Default::default(),
-            counted: None,
-            work: 0.0,
-        }
+        Self { last, held: Start::Cold, first: Observed::zeros(problem), way: None, work: 0.0 }
     }
 
     /// Keeps `point` in the user's units, where it outlives a change of the scaling.
-    pub(crate) fn hold(&mut self, problem: &ScaledProblem, point: &Iterate, kind: Start) {
+    pub(super) fn hold(&mut self, problem: &ScaledProblem, point: &Iterate, kind: Start) {
         let Answer { x, s, z, .. } = &mut self.last;
         problem.unscale(point, [x, s, z]);
         let finite = [&*x, s, z].iter().all(|part| norm_inf(part).is_finite());
         self.hold_data(problem, if finite { kind } else { Start::Cold });
     }
 
-    /// Keeps the answer to a problem that is not split.
-    pub(crate) fn hold_answer(&mut self, problem: &ScaledProblem, solution: &Solution) {
-        self.last.x.copy_from_slice(&solution.x);
-        self.last.s.copy_from_slice(&solution.s);
-        self.last.z.copy_from_slice(&solution.z);
-        self.hold_data(problem, Start::LastAnswer);
-    }
-
-    fn hold_data(&mut self, problem: &ScaledProblem, kind: Start) {
+    /// Notes that the point in `last` belongs to the present vectors.
+    pub(super) fn hold_data(&mut self, problem: &ScaledProblem, kind: Start) {
         let Answer { q, b, .. } = &mut self.last;
         for (out, values, weights) in
             [(q, &problem.q, &problem.column_weights), (b, &problem.b, &problem.row_weights)]
@@ -111,15 +53,8 @@ impl Starts {
         self.held = kind;
     }
 
-    /// Notes the steps of a solve that ADMM finished.
-    pub(crate) fn note(&mut self, steps: usize) {
-        if let Some(kind) = self.counted.take() {
-            self.steps[kind].note((steps as f64).ln_1p());
-        }
-    }
-
     /// Writes the point that is held, as the policy expects it to move, or else the cold start.
-    pub(crate) fn warm(
+    pub(super) fn warm(
         &mut self,
         problem: &ScaledProblem,
         policy: Option<&dyn Policy>,
@@ -135,12 +70,11 @@ impl Starts {
         } else {
             problem.scale(point, &self.last);
         }
-        self.counted = None;
-        Opening { start, excess: f64::INFINITY, near: start != Start::Cold }
+        Opening { start, error: f64::INFINITY, near: start != Start::Cold }
     }
 
     /// Writes the policy's prediction, or else the cold start.
-    pub(crate) fn fresh(
+    pub(super) fn fresh(
         &mut self,
         problem: &ScaledProblem,
         policy: Option<&dyn Policy>,
@@ -153,16 +87,15 @@ impl Starts {
             fit(problem, &mut self.first.point);
             self.work += predictor.work(problem);
         }
-        self.counted = Some(0);
         Opening {
             start: predictor.map_or(Start::Cold, |_| Start::Predicted),
-            excess: f64::INFINITY,
+            error: f64::INFINITY,
             near: false,
         }
     }
 
     /// Observes and screens the point that was written.
-    pub(crate) fn screened(
+    pub(super) fn screened(
         &mut self,
         opening: Opening,
         problem: &ScaledProblem,
@@ -170,44 +103,44 @@ impl Starts {
     ) -> Opening {
         self.first.observe(problem);
         self.work += problem.pass_work();
-        Opening { excess: screen(&self.first.seen(problem)), ..opening }
+        Opening { error: screen(&self.first.seen(problem)), ..opening }
     }
 
     /// The better of the warm and the fresh start for ADMM, observed.
-    pub(crate) fn for_admm(
+    pub(super) fn for_admm(
         &mut self,
         problem: &ScaledProblem,
         policy: Option<&dyn Policy>,
         settings: &Settings,
+        prefers_fresh: bool,
         screen: &mut impl FnMut(&Observation) -> f64,
     ) -> Opening {
         let mut take = |own: &mut Self, warm: bool| {
+            own.way = (!warm).then_some(Way::FreshAdmm);
             let opening = if warm {
                 own.warm(problem, policy, settings)
             } else {
                 own.fresh(problem, policy, settings)
             };
             let opening = own.screened(opening, problem, screen);
-            Opening { near: warm && settings.relative(opening.excess) < NEAR, ..opening }
+            Opening { near: warm && settings.relative(opening.error) < NEAR, ..opening }
         };
         if self.held == Start::Cold {
             return take(self, false);
         }
         let predicts = policy.is_some_and(|policy| policy.warm_start().is_some());
-        let predicted = if predicts { take(self, false).excess } else { f64::NAN };
+        let predicted = if predicts { take(self, false).error } else { f64::NAN };
         let warm = take(self, true);
         let is_old = warm.start == Start::LastAnswer;
-        let distant = is_old && settings.relative(warm.excess) > DISTANT;
-        let slower =
-            self.steps[0].0.zip(self.steps[1].0).is_some_and(|(fresh, distant)| fresh < distant);
+        let distant = is_old && settings.relative(warm.error) > DISTANT;
         // A policy's steps were trained from its own prediction, so only a near answer beats it.
-        if predicted < warm.excess
+        if predicted < warm.error
             || (is_old && !warm.near && predicted.is_finite())
-            || (distant && slower)
+            || (distant && prefers_fresh)
         {
             return take(self, false);
         }
-        self.counted = distant.then_some(1);
+        self.way = distant.then_some(Way::DistantAdmm);
         warm
     }
 }

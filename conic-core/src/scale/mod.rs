@@ -1,19 +1,35 @@
 //! The equilibrated problem: `c·DPD`, `c·Dq`, `EAD` and `Eb`.
 
+mod point;
+mod ruiz;
+
 use std::sync::Arc;
 
 use conic_cones::{Block, ConeKind};
 use conic_kernels::sparse::Sparse;
 use conic_kernels::vector::{norm_inf, vectorized};
+use conic_reduce::{NO_BOUND, Program};
 use sprs::CsMatViewI;
 
-use super::ruiz;
-use crate::admm::Iterate;
-use crate::data::{Data, NO_BOUND};
-use crate::policy::Answer;
+pub(crate) use self::point::Observed;
+pub use self::point::{Iterate, State};
+use crate::answer::Answer;
+use crate::units::Units;
+use crate::work;
 
 /// An old answer whose slack differs from its new one by this factor belongs to another bound.
 const MOVED_BOUND: f64 = 1e6;
+
+/// How a problem is to be scaled.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Scaling {
+    /// The most passes of equilibration. With none, the user's units stay.
+    pub(crate) passes: usize,
+    /// Whether far bounds are set aside.
+    pub(crate) far: bool,
+    /// The share of its diagonal that `P` needs to be positive semidefinite.
+    pub(crate) convexifier: f64,
+}
 
 /// The problem that the steps work on. A row without a bound has `b = 0` and no constraint.
 #[derive(Clone, Debug)]
@@ -27,9 +43,12 @@ pub struct ScaledProblem {
     pub(crate) d: Vec<f64>,
     pub(crate) e: Vec<f64>,
     pub(crate) c: f64,
-    pub(crate) passes_done: usize,
-    /// An inequality whose bound is at least this has none here.
-    pub(crate) far: f64,
+    pub(crate) constant: f64,
+    /// The units of the problem before scaling.
+    pub(crate) units: Units,
+    pub(crate) scaling: Scaling,
+    /// All the work of scaling so far.
+    pub(crate) work: f64,
     /// What `P` needs on its diagonal to be positive semidefinite.
     pub(crate) convexifier: f64,
     pub(crate) row_weights: Vec<f64>,
@@ -37,7 +56,7 @@ pub struct ScaledProblem {
 }
 
 impl ScaledProblem {
-    pub(crate) fn new(data: &Data, passes: usize, far: f64) -> Self {
+    pub(crate) fn new(data: &Program, units: Units, scaling: Scaling) -> Self {
         let (n, m) = (data.q.len(), data.b.len());
         let mut scaled = Self {
             p: data.p.clone(),
@@ -49,35 +68,42 @@ impl ScaledProblem {
             d: vec![1.0; n],
             e: vec![1.0; m],
             c: 1.0,
-            passes_done: 0,
-            far: far.min(NO_BOUND),
+            constant: 0.0,
+            units,
+            scaling,
+            work: 0.0,
             convexifier: 0.0,
             row_weights: vec![1.0; m],
             column_weights: vec![1.0; n],
         };
-        scaled.equilibrate(data, passes);
+        scaled.equilibrate(data);
         scaled
     }
 
     /// Chooses a new scaling for `data`, whose patterns are unchanged.
-    pub(crate) fn equilibrate(&mut self, data: &Data, passes: usize) {
-        let Self { d, e, column_weights, row_weights, .. } = self;
-        (self.c, self.passes_done) =
-            ruiz::equilibrate([d, e], [column_weights, row_weights], data, passes);
+    pub(crate) fn equilibrate(&mut self, data: &Program) {
+        let Self { d, e, column_weights, row_weights, units, scaling, .. } = self;
+        let passes;
+        (self.c, passes) =
+            ruiz::equilibrate([d, e], [column_weights, row_weights], data, units, scaling.passes);
+        self.work += passes as f64 * work::pass(data);
         column_weights.iter_mut().zip(d).for_each(|(weight, d)| *weight = (self.c * *d).recip());
         row_weights.iter_mut().zip(e).for_each(|(weight, e)| *weight = e.recip());
         self.load_matrices(data);
         self.load_vectors(data);
     }
 
-    pub(crate) fn load_matrices(&mut self, data: &Data) {
+    pub(crate) fn load_matrices(&mut self, data: &Program) {
         let Self { p, a, d, e, c, .. } = self;
         data.p.pattern.for_each(|k, i, j| p.values[k] = data.p.values[k] * (*c * d[i] * d[j]));
         data.a.pattern.for_each(|k, i, j| a.values[k] = data.a.values[k] * (e[i] * d[j]));
-        self.convexifier = self.c * data.convexifier() * norm_inf(&self.d).powi(2);
+        let share = self.scaling.convexifier;
+        self.convexifier = if share > 0.0 { share * norm_inf(&self.p.values) } else { 0.0 };
+        self.work += 2.0 * work::pass(data);
     }
 
-    pub(crate) fn load_vectors(&mut self, data: &Data) {
+    pub(crate) fn load_vectors(&mut self, data: &Program) {
+        self.constant = data.constant;
         let columns = self.q.iter_mut().zip(data.q.iter().zip(&self.d));
         columns.for_each(|(q, (given, d))| *q = self.c * d * given);
         self.b
@@ -88,7 +114,11 @@ impl ScaledProblem {
             self.row_weights[row] = self.e[row].recip();
         }
         for block in self.blocks.iter().filter(|block| block.kind == ConeKind::Nonnegative) {
-            for row in block.rows.clone().filter(|&row| data.b[row] >= self.far) {
+            let is_free = |&row: &usize| match self.scaling.far {
+                true => self.units.is_far(row, data.b[row]),
+                false => data.b[row] >= NO_BOUND,
+            };
+            for row in block.rows.clone().filter(is_free) {
                 (self.b[row], self.row_weights[row]) = (0.0, 0.0);
                 self.free.push(row as u32);
             }
@@ -104,8 +134,7 @@ impl ScaledProblem {
 
     /// The work of those products, and of a test of them.
     pub(crate) fn pass_work(&self) -> f64 {
-        60.0 + 1.2 * (self.p.values.len() + self.a.values.len()) as f64
-            + 0.8 * (self.q.len() + self.b.len()) as f64
+        work::products(self.p.values.len() + self.a.values.len(), self.q.len() + self.b.len())
     }
 
     /// The stored entries of `A`.

@@ -1,9 +1,8 @@
-//! What a step reads and writes. The same types hold cotangents in the backward pass.
+//! Points of the scaled problem. The same types hold cotangents in the backward pass.
 
 use conic_kernels::vector::add_scaled;
 
 use super::ScaledProblem;
-use crate::plan::Plan;
 
 /// A point of the scaled problem. The multiplier `y` is `-z`, as in the paper.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -45,7 +44,7 @@ pub struct State {
     pub s_tilde: Vec<f64>,
     /// The point that was projected.
     pub v: Vec<f64>,
-    /// `A x`, as of the last [`Admm::observe`](super::Admm::observe).
+    /// `A x`, as of the last [`Admm::observe`](crate::admm::Admm::observe).
     pub ax: Vec<f64>,
     /// `P x`, likewise.
     pub px: Vec<f64>,
@@ -95,36 +94,19 @@ impl State {
     }
 }
 
-/// The parameters of one step.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Theta {
-    /// The penalty of each row. A cone that is not separable uses that of its first row.
-    pub rho: Vec<f64>,
-    /// The relaxation.
-    pub alpha: f64,
-    /// The heavy-ball momentum, which is zero in the paper.
-    pub beta: f64,
+/// An iterate with its products `Ax`, `Px` and `Aᵀy`.
+pub(crate) struct Observed {
+    pub(crate) point: Iterate,
+    pub(crate) products: [Vec<f64>; 3],
 }
 
-impl Theta {
-    /// All zeros, as a cotangent starts.
-    pub fn zeros(problem: &ScaledProblem) -> Self {
-        Self { rho: vec![0.0; problem.b.len()], alpha: 0.0, beta: 0.0 }
+impl Observed {
+    pub(crate) fn zeros(problem: &ScaledProblem) -> Self {
+        let (n, m) = (problem.q.len(), problem.b.len());
+        Self { point: Iterate::zeros(problem), products: [m, n, n].map(|length| vec![0.0; length]) }
     }
 
-    /// The parameters that `plan` starts with.
-    pub fn planned(problem: &ScaledProblem, plan: &Plan) -> Self {
-        let mut theta = Self::zeros(problem);
-        theta.follow(problem, plan);
-        theta
-    }
-
-    pub(crate) fn follow(&mut self, problem: &ScaledProblem, plan: &Plan) {
-        self.rho.resize(problem.b.len(), 0.0);
-        for block in problem.blocks() {
-            self.rho[block.rows.clone()].fill(plan.rho[Plan::slot(block.kind)]);
-        }
-        (self.alpha, self.beta) = (plan.alpha, 0.0);
+    pub(crate) fn observe(&mut self, problem: &ScaledProblem) {
+        problem.multiply(&self.point, self.products.each_mut().map(Vec::as_mut_slice));
     }
 }

@@ -9,16 +9,20 @@
 mod complete;
 mod merge;
 mod split;
+mod step;
 #[cfg(test)]
 mod tests;
 mod tree;
 
-use sprs::CsMat;
+use conic_cones::{Block, blocks_of};
+use conic_kernels::sparse::{Pattern, Sparse};
+use conic_reduce::Program;
 
-use crate::data::Data;
-use crate::{Cone, Error, Problem};
-pub(super) use complete::Completer;
+use crate::data::{Data, stated};
+use crate::{Cone, Error, Problem, Settings};
+use complete::Completer;
 use split::{Piece, Split, packed, triangle};
+pub(crate) use step::Chordal;
 use tree::Tree;
 
 /// Smaller blocks stay whole.
@@ -35,7 +39,7 @@ type Point = [Vec<f64>; 3];
 
 /// The map between a problem and its decomposed form. It depends on the sparsity pattern only.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Decomposition {
+struct Decomposition {
     /// The number of original variables, which come first.
     variables: usize,
     cones: Vec<Cone>,
@@ -49,15 +53,12 @@ pub(super) struct Decomposition {
 }
 
 impl Decomposition {
-    /// Splits the blocks for which that pays. Sizes that disagree are left for setup to refuse.
-    pub(super) fn plan(problem: &Problem) -> Option<Self> {
-        let large = |cone: &Cone| matches!(cone, Cone::Psd(MIN_ORDER..));
-        let rows =
-            || problem.cones.iter().fold(0usize, |rows, cone| rows.saturating_add(cone.rows()));
-        if !problem.cones.iter().any(large) || [rows(), problem.a.rows()] != [problem.b.len(); 2] {
+    /// Splits the blocks for which that pays.
+    fn plan(problem: &Program) -> Option<Self> {
+        if problem.blocks.iter().all(|block| block.order() < MIN_ORDER) {
             return None;
         }
-        let mut step = [ENTRY_COST * (problem.a.nnz() + problem.p.nnz()) as f64; 2];
+        let mut step = [ENTRY_COST * (problem.a.values.len() + problem.p.values.len()) as f64; 2];
         let plan = Self::with_trees(problem, |order, used| {
             // With a third of the entries in use, the cliques cover nearly everything.
             let sparse = 3 * used.iter().filter(|used| **used).count() < used.len();
@@ -72,24 +73,23 @@ impl Decomposition {
 
     /// `choose` sees the order of each PSD block and which of its rows are in use.
     fn with_trees(
-        problem: &Problem,
+        problem: &Program,
         mut choose: impl FnMut(usize, &[bool]) -> Option<Tree>,
     ) -> Option<Self> {
-        let (used, mut start) = (used_rows(problem), 0);
-        let mut tree_of = |cone: &Cone| {
-            let used = &used[start..start + cone.rows()];
-            start += used.len();
-            if let Cone::Psd(order) = *cone { Some((order, choose(order, used)?)) } else { None }
+        let used = used_rows(problem);
+        let tree_of = |block: &Block| match block.cone() {
+            Cone::Psd(order) => Some((order, choose(order, &used[block.rows.clone()])?)),
+            _ => None,
         };
-        let trees: Vec<_> = problem.cones.iter().map(&mut tree_of).collect();
+        let trees: Vec<_> = problem.blocks.iter().map(tree_of).collect();
         if trees.iter().all(Option::is_none) {
             return None;
         }
         let mut plan = Self { variables: problem.q.len(), ..Self::default() };
-        for (cone, tree) in problem.cones.iter().zip(trees) {
+        for (block, tree) in problem.blocks.iter().zip(trees) {
             match tree {
                 Some((order, tree)) => plan.add_split(order, &tree),
-                None => plan.add_whole(*cone),
+                None => plan.add_whole(block.cone()),
             }
         }
         let size = plan.sources.len().max(plan.variables + plan.overlaps.len());
@@ -136,26 +136,29 @@ impl Decomposition {
     }
 
     /// Whether the cliques hold every entry of a new right-hand side.
-    pub(super) fn covers(&self, b: &[f64]) -> bool {
+    fn covers(&self, b: &[f64]) -> bool {
         self.targets.iter().zip(b).all(|(target, &b)| target.is_some() || b == 0.0)
     }
 
     /// The decomposed form of a problem with the planned pattern.
-    pub(super) fn decomposed(&self, problem: &Problem) -> Problem {
-        let (p, a) = (self.p(&problem.p), self.a(&problem.a));
-        Problem::new(p, self.q(&problem.q), a, self.b(&problem.b), self.cones.clone())
+    fn decomposed(&self, problem: &Program) -> Program {
+        let blocks = blocks_of(&self.cones).expect("the exponents are those of a checked problem");
+        let (p, q, a, b) =
+            (self.p(&problem.p), self.q(&problem.q), self.a(&problem.a), self.b(&problem.b));
+        Program { p, q, a, b, blocks: blocks.into(), constant: problem.constant }
     }
 
-    pub(super) fn completer(&self) -> Completer {
+    fn completer(&self) -> Completer {
         Completer::new(&self.splits)
     }
 
     /// Brings the values of the decomposed data up to date.
-    pub(super) fn refresh(&self, out: &mut Data, data: &Data, matrices: bool) {
+    fn refresh(&self, out: &mut Program, data: &Program, matrices: bool) {
+        out.constant = data.constant;
         out.q[..self.variables].copy_from_slice(&data.q);
         self.moves().for_each(|(row, target)| out.b[target] = data.b[row]);
         if matrices {
-            out.adopt_p(data);
+            out.p.values.copy_from_slice(&data.p.values);
             data.a.for_each(|row, column, value| {
                 let rows = out.a.pattern.column(column);
                 let offset = rows.partition_point(|&own| Some(own) < self.targets[row]);
@@ -174,38 +177,35 @@ impl Decomposition {
         moved
     }
 
-    fn p(&self, p: &CsMat<f64>) -> CsMat<f64> {
-        let (mut starts, rows, values) = p.to_csc().into_raw_storage();
-        let size = self.variables + self.overlaps.len();
-        starts.resize(size + 1, rows.len());
-        CsMat::new_csc((size, size), starts, rows, values)
+    fn p(&self, p: &Sparse) -> Sparse {
+        let (size, mut starts) =
+            (self.variables + self.overlaps.len(), p.pattern.starts().to_vec());
+        starts.resize(size + 1, p.values.len() as u32);
+        let mut padded = Sparse::zeros(Pattern::new(size, starts, p.pattern.indices().to_vec()));
+        padded.values.copy_from_slice(&p.values);
+        padded
     }
 
-    fn a(&self, a: &CsMat<f64>) -> CsMat<f64> {
-        let (mut starts, mut entries) = (vec![0], Vec::with_capacity(a.nnz()));
-        for column in a.to_csc().outer_iterator() {
+    fn a(&self, a: &Sparse) -> Sparse {
+        let (mut starts, mut entries) = (vec![0], Vec::with_capacity(a.values.len()));
+        for (rows, values) in (0..self.variables).map(|column| a.column(column)) {
             let start = entries.len();
-            let moved = |(row, &value): (usize, &f64)| Some((self.targets[row]? as usize, value));
-            entries.extend(column.iter().filter_map(moved));
+            let moved = |(&row, &value): (&u32, &f64)| Some((self.targets[row as usize]?, value));
+            entries.extend(rows.iter().zip(values).filter_map(moved));
             entries[start..].sort_unstable_by_key(|entry| entry.0);
-            starts.push(entries.len());
+            starts.push(entries.len() as u32);
         }
         for &[row, parent_row] in &self.overlaps {
-            entries.extend([(parent_row, -1.0), (row, 1.0)]);
-            starts.push(entries.len());
+            entries.extend([(parent_row as u32, -1.0), (row as u32, 1.0)]);
+            starts.push(entries.len() as u32);
         }
         let (rows, values) = entries.into_iter().unzip();
-        CsMat::new_csc((self.sources.len(), starts.len() - 1), starts, rows, values)
+        Sparse { values, ..Sparse::zeros(Pattern::new(self.sources.len(), starts, rows)) }
     }
 
     /// Turns a point or a certificate of the decomposed problem into one of the original, with `s`
     /// and `z` in their cones. The residuals change, so the caller must check them again.
-    pub(super) fn recover(
-        &self,
-        [x, s, z]: [&[f64]; 3],
-        out: [&mut [f64]; 3],
-        completer: &mut Completer,
-    ) {
+    fn recover(&self, [x, s, z]: [&[f64]; 3], out: [&mut [f64]; 3], completer: &mut Completer) {
         let [original, sum, whole] = out;
         original.copy_from_slice(&x[..self.variables]);
         sum.fill(0.0);
@@ -217,7 +217,7 @@ impl Decomposition {
     }
 
     /// Turns a point of the original problem into one of the decomposed. An optimum stays optimal.
-    pub(super) fn lift(&self, [x, s, z]: [&[f64]; 3]) -> Point {
+    fn lift(&self, [x, s, z]: [&[f64]; 3]) -> Point {
         let mut parts = self.b(s);
         self.splits.iter().for_each(|split| split.separate(s, &mut parts));
         // Each new variable carries up what its clique and those below it add to the entry.
@@ -231,7 +231,7 @@ impl Decomposition {
     }
 
     /// The estimated cost of [`Self::recover`] and a stopping test, in the units of `Solution::work`.
-    pub(super) fn recovery_work(&self) -> f64 {
+    fn recovery_work(&self) -> f64 {
         let pieces = self.splits.iter().flat_map(|split| &split.pieces);
         let spectra: f64 = pieces.map(|piece| merge::cost(piece.vertices.len(), 0)).sum();
         0.25 * spectra + 8.0 * self.targets.len() as f64
@@ -247,19 +247,15 @@ impl Problem {
     /// The equivalent problem that a solver steps on when it splits sparse PSD blocks, or `None`
     /// if no block is worth splitting. Its first variables are those of this problem.
     pub fn decomposed(&self) -> Result<Option<Problem>, Error> {
-        self.validate()?;
-        Ok(Decomposition::plan(self).map(|plan| plan.decomposed(self)))
+        let data = Data::new(self, &Settings { memory_limit: usize::MAX, ..Settings::default() })?;
+        Ok(Decomposition::plan(&data).map(|plan| stated(&plan.decomposed(&data), plan.cones)))
     }
 }
 
 /// Whether `b` or a stored entry of `A` touches each row. Stored zeros count: updates may fill them.
-fn used_rows(problem: &Problem) -> Vec<bool> {
+fn used_rows(problem: &Program) -> Vec<bool> {
     let mut used: Vec<bool> = problem.b.iter().map(|&b| b != 0.0).collect();
-    if problem.a.is_csc() {
-        problem.a.indices().iter().for_each(|&row| used[row] = true);
-    } else {
-        problem.a.outer_iterator().zip(&mut used).for_each(|(row, used)| *used |= row.nnz() > 0);
-    }
+    problem.a.pattern.indices().iter().for_each(|&row| used[row as usize] = true);
     used
 }
 
