@@ -16,11 +16,17 @@ impl Player {
         Self { settings: settings.clone(), policy, solver: None }
     }
 
+    /// Sets the constant term of the next problem's objective.
+    pub fn set_objective_constant(&mut self, constant: f64) {
+        self.settings.objective_constant = constant;
+    }
+
     /// A problem of another structure gets a new solver, and so a cold start.
     pub fn play(&mut self, problem: &Problem) -> Result<Solution, Error> {
         if let Some(solver) = &mut self.solver
             && solver.update(problem).is_ok()
         {
+            solver.set_objective_constant(self.settings.objective_constant)?;
             return Ok(solver.solve().clone());
         }
         let solver = set_up(problem, &self.settings, self.policy.clone())?;

@@ -39,6 +39,12 @@ impl Model {
         if self.maximize { self.constant - minimized } else { self.constant + minimized }
     }
 
+    /// The file's constant as a term of [`Self::problem`]'s objective, for
+    /// `Settings::objective_constant`.
+    pub fn objective_constant(&self) -> f64 {
+        if self.maximize { -self.constant } else { self.constant }
+    }
+
     /// The names of the file's variables, in the order of the solution's `x`.
     ///
     /// A format without names gives `x0`, `x1` and so on, counting as the format does, and

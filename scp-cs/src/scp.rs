@@ -194,7 +194,9 @@ impl<'a> Loop<'a> {
             let usable =
                 answer.x.len() == problem.q.len() && answer.x.iter().all(|v| v.is_finite());
             let verdict = match answer.status {
-                Inner::Solved | Inner::IterationLimit if usable => self.judge(&answer.x, solved)?,
+                Inner::Solved | Inner::IterationLimit | Inner::Stalled if usable => {
+                    self.judge(&answer.x, solved)?
+                }
                 Inner::PrimalInfeasible => Verdict::Stop(Status::Infeasible),
                 Inner::TimeLimit => Verdict::Stop(Status::TimeLimit),
                 _ => Verdict::Stop(Status::SolverFailed),

@@ -103,6 +103,9 @@ impl Measure {
         let size = seen.size().max(units.least);
         let typical =
             (units.cost * size.min(LARGEST).powf(units.degree)).max(gap_scale / n.max(1) as f64);
+        // The terms of the objective may cancel by more digits than arithmetic has.
+        let rounding = ROUNDING * (units.cost * size.powf(units.degree)).max(gap_scale);
+        let rounding = rounding.min(tolerance.own.max(ROUNDING) * gap_scale);
         let term = |error: N, scale: Peak, unit: f64| Term {
             error: error.get(),
             scale: scale.get(),
@@ -115,7 +118,7 @@ impl Measure {
             gap: Term {
                 error: gap.abs(),
                 scale: gap_scale,
-                floor: tolerance.floor(typical).max(ROUNDING * gap_scale),
+                floor: tolerance.floor(typical).max(rounding),
             },
             objective: 0.5 * quadratic + linear,
             total: 0.5 * quadratic + linear + seen.constant,

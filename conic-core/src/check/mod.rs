@@ -51,7 +51,7 @@ pub(crate) struct Check {
     point: Iterate,
     rows: Vec<f64>,
     /// The error at which the screen lets an iterate through.
-    demand: f64,
+    pub(crate) demand: f64,
     /// The iterate with the least error so far.
     pub(crate) best: Iterate,
     pub(crate) best_error: f64,

@@ -37,11 +37,11 @@ impl Driver {
         status
     }
 
-    /// Ends a solve whose start has passed.
-    pub(super) fn keep_start(&mut self, status: Status) -> Status {
+    /// Ends a solve whose best point has passed, be that its start.
+    pub(super) fn keep_best(&mut self) -> Status {
         self.starts.hold(&self.prepared.scaled, &self.check.best, Start::LastAnswer);
         self.safeguard = Default::default();
-        status
+        Status::Solved
     }
 
     /// Lets the active-set method try for the exact answer. Returns the method whose answer stands.
@@ -98,7 +98,7 @@ impl Driver {
             true,
         );
         if measure.error() <= 1.0 {
-            return self.keep_start(Status::Solved);
+            return self.keep_best();
         }
         self.paused = Some(stage);
         status

@@ -149,6 +149,10 @@ impl Driver {
         job: &mut Job,
     ) -> ControlFlow<Status, Stage> {
         let (task, forced) = (job.task, job.task.settings.method);
+        let may_pass = failed.method == Method::InteriorPoint && self.check.best_error <= 1.0;
+        if may_pass && self.check.judge_best(&mut self.prepared, &mut job.case).error() <= 1.0 {
+            return Break(self.keep_best());
+        }
         let (best, newton) = (self.best(task), Choice::plain(Method::InteriorPoint, Origin::Cold));
         let admm = |near: bool| {
             Choice::plain(Method::Admm, if near { Origin::Best } else { Origin::Cold })

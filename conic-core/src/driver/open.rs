@@ -11,6 +11,8 @@ use crate::{Method, PolicyUse, Report, Start, Status};
 
 /// The smoothing of an iterate that ADMM hands over, which is already close.
 const HANDOVER_SMOOTHING: f64 = 1e-4;
+/// The relative error that Newton's steps go on to where they are cheap.
+const THOROUGH: f64 = 1e-6;
 /// ADMM is slow on LPs, so it opens only if a Newton step costs more than this many passes.
 const COSTLY_STEP: f64 = 2e3;
 
@@ -103,7 +105,7 @@ impl Driver {
                 &mut self.prepared,
                 &mut job.case,
             ) {
-                Some(Verdict::Final(status)) => return Break(self.keep_start(status)),
+                Some(Verdict::Final(_)) => return Break(self.keep_best()),
                 Some(verdict) => return self.act_on(verdict, choice, job),
                 None => {}
             }
@@ -131,6 +133,10 @@ impl Driver {
                 job.case.solution.report.start = Start::Cold;
             }
         }
+        // Two more cheap steps leave no doubt about an answer on the floor of a valley.
+        let thorough = choice.method == Method::InteriorPoint && self.newton_is_cheap(task);
+        self.check.demand =
+            if thorough { (THOROUGH / task.settings.relative(1.0)).min(1.0) } else { 1.0 };
         self.attempt.tried_active |= choice.method == Method::ActiveSet;
         // What a policy leaves behind can be a bad start, though its error is small.
         let inherited = choice.origin == Origin::Best && self.safeguard.overruled.is_some();

@@ -161,9 +161,15 @@ impl Arguments {
             exit::note(format_args!("{}: {variables} variables, {rows} rows", path.display()));
             exit::note(Progress::HEADER);
         }
+        let mut settings = settings.clone();
+        settings.objective_constant = model.objective_constant();
         let solution = match self.sequence {
-            true => player.lock().unwrap_or_else(PoisonError::into_inner).play(&model.problem),
-            false => conic_core::solve(&model.problem, settings, policy),
+            true => {
+                let mut player = player.lock().unwrap_or_else(PoisonError::into_inner);
+                player.set_objective_constant(settings.objective_constant);
+                player.play(&model.problem)
+            }
+            false => conic_core::solve(&model.problem, &settings, policy),
         };
         let solution =
             solution.map_err(memory::name_flag).with_context(|| path.display().to_string())?;
