@@ -15,7 +15,7 @@ const PULL: f64 = 30.0;
 /// An answer counts as no smaller than this, however little is forced.
 const LEAST: f64 = 1e-4;
 /// The least unit of a row without terms, so that `0 = 1e-17` passes as rounding.
-const NOISE: f64 = 1e-8;
+const NOISE: f64 = 1e-4;
 
 /// A mean of logarithms.
 #[derive(Clone, Copy, Debug, Default)]

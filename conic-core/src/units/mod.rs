@@ -4,6 +4,7 @@
 //! the variables compare with each other, and comes from the matrices. The [level] is how large
 //! they are together, and comes from the vectors. Both follow any change of the user's units.
 
+mod groups;
 mod level;
 mod parts;
 mod shape;

@@ -2,6 +2,8 @@
 
 use conic_reduce::Program;
 
+use super::groups::Groups;
+
 pub(super) const NONE: u32 = u32::MAX;
 
 #[derive(Clone, Debug)]
@@ -12,49 +14,29 @@ pub(super) struct Parts {
     pub(super) of_row: Vec<u32>,
 }
 
-/// A forest whose trees are the parts so far. A parent comes before its child.
-struct Forest(Vec<u32>);
-
-impl Forest {
-    #[inline(always)]
-    fn root(&mut self, mut node: u32) -> u32 {
-        while self.0[node as usize] != node {
-            self.0[node as usize] = self.0[self.0[node as usize] as usize];
-            node = self.0[node as usize];
-        }
-        node
-    }
-
-    #[inline(always)]
-    fn join(&mut self, a: u32, b: u32) {
-        if self.0[a as usize] != self.0[b as usize] {
-            let (a, b) = (self.root(a), self.root(b));
-            self.0[a.max(b) as usize] = a.min(b);
-        }
-    }
-}
-
 impl Parts {
     pub(super) fn new(program: &Program) -> Self {
-        let mut forest = Forest((0..program.q.len() as u32).collect());
+        let mut groups = Groups::new(program.q.len());
         // For each row, at first one of its variables.
         let mut of_row = vec![NONE; program.b.len()];
         program.a.pattern.for_each(|_, i, j| match of_row[i] {
             NONE => of_row[i] = j as u32,
-            other => forest.join(other, j as u32),
+            other => groups.join(other, j as u32, 0.0),
         });
         for block in program.blocks.iter().filter(|block| !block.kind.is_separable()) {
             let own = &mut of_row[block.rows.clone()];
             let first = own.iter().copied().min().unwrap_or(NONE);
-            own.iter().filter(|&&other| other != NONE).for_each(|&other| forest.join(first, other));
+            own.iter()
+                .filter(|&&other| other != NONE)
+                .for_each(|&other| groups.join(first, other, 0.0));
             own.fill(first);
         }
-        program.p.pattern.for_each(|_, i, j| forest.join(i as u32, j as u32));
-        let (mut of_variable, mut count) = (forest.0, 0);
+        program.p.pattern.for_each(|_, i, j| groups.join(i as u32, j as u32, 0.0));
+        let (mut of_variable, mut count) = (vec![0; program.q.len()], 0);
         for j in 0..of_variable.len() {
-            let parent = of_variable[j] as usize;
-            of_variable[j] = if parent == j { count } else { of_variable[parent] };
-            count += u32::from(parent == j);
+            let first = groups.find(j as u32).0 as usize;
+            of_variable[j] = if first == j { count } else { of_variable[first] };
+            count += u32::from(first == j);
         }
         for part in of_row.iter_mut().filter(|part| **part != NONE) {
             *part = of_variable[*part as usize];

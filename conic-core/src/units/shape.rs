@@ -2,11 +2,14 @@
 //!
 //! Each entry votes that its term is as large as its row: `log |aᵢⱼ| + xⱼ = yᵢ`. The costs vote as
 //! two more rows. Rows and columns move in turn to the mean of their votes, and a vote counts less
-//! the further out it lies, so that a few odd entries do not decide. Bounds have no vote.
+//! the further out it lies, so that a few odd entries do not decide. But variables that only odd
+//! entries tie to the rest, as forces in newtons are tied to speeds, move as a group until the
+//! strongest tie fits. Bounds have no vote.
 
 use conic_cones::{Block, ConeKind};
 use conic_reduce::Program;
 
+use super::groups::Groups;
 use super::parts::{NONE, Parts};
 use super::sides::{Sides, for_each_row};
 use super::{exp2, log2};
@@ -17,8 +20,12 @@ const SAMPLE: u32 = 12;
 /// The fit ends when no variable moves by more than this many doublings.
 const SETTLED: f32 = 0.5;
 const MAX_SWEEPS: usize = 40;
-/// A vote that is this many doublings out counts half, once the fit is that close.
-const OUTLIER: f32 = 3.0;
+/// A group creeps towards its place, so it is moved after this many sweeps at the latest.
+const TIE_INTERVAL: usize = 4;
+/// A vote counts half if it is this many doublings too small or too large. Small terms are common.
+const HALF: [f32; 2] = [1.0, 3.0];
+/// A vote fits if it is out by no more doublings than this.
+const FITS: f32 = 3.0;
 /// The sides of a cone share one unit unless they differ by more doublings than this.
 const UNEVEN: f32 = 6.0;
 /// A difference below this part of its terms is rounding.
@@ -29,6 +36,13 @@ struct Vote {
     row: u32,
     column: u32,
     log: f32,
+}
+
+impl Vote {
+    #[inline(always)]
+    fn residual(&self, rows: &[f32], columns: &[f32]) -> f32 {
+        self.log + columns[self.column as usize] - rows[self.row as usize]
+    }
 }
 
 /// The weighted sum of a node's residuals, and the sum of the weights.
@@ -49,6 +63,8 @@ pub(super) struct Shape {
     row_sums: Vec<Sums>,
     column_sums: Vec<Sums>,
     side_sums: Vec<Sums>,
+    /// Of the columns and then the rows.
+    groups: Groups,
 }
 
 fn mean([sum, weight]: Sums) -> f32 {
@@ -98,6 +114,7 @@ impl Shape {
             row_sums: vec![[0.0; 2]; m + 2 * parts.count],
             column_sums: vec![[0.0; 2]; n + parts.count],
             side_sums: vec![[0.0; 2]; sides],
+            groups: Groups::new(n + m + 3 * parts.count),
             lengths,
             rotated,
             sided,
@@ -185,20 +202,69 @@ impl Shape {
         }
     }
 
-    /// Adds up the votes of each row, or else of each column. Returns how far out they lie.
+    /// Adds up the votes of each row, or else of each column.
     #[inline(always)]
-    fn count<const ROWS: bool>(&mut self, width: f32) -> f32 {
-        let (sums, mut spread) =
-            (if ROWS { &mut self.row_sums } else { &mut self.column_sums }, 0.0);
-        let narrowness = (width * width).recip();
-        for &Vote { row, column, log } in &self.votes {
-            let residual = log + self.columns[column as usize] - self.rows[row as usize];
-            let weight = (1.0 + residual * residual * narrowness).recip();
-            let own = &mut sums[if ROWS { row } else { column } as usize];
+    fn count<const ROWS: bool>(&mut self) {
+        let sums = if ROWS { &mut self.row_sums } else { &mut self.column_sums };
+        for vote in &self.votes {
+            let residual = vote.residual(&self.rows, &self.columns);
+            let out = residual * HALF.map(f32::recip)[usize::from(residual > 0.0)];
+            let weight = (1.0 + out * out).recip();
+            let own = &mut sums[if ROWS { vote.row } else { vote.column } as usize];
             *own = [own[0] + weight * residual, own[1] + weight];
-            spread += residual.abs();
         }
-        spread / self.votes.len().max(1) as f32
+    }
+
+    /// Moves the columns and then the rows. Returns how far a column moved.
+    fn sweep(&mut self, program: &Program) -> f32 {
+        self.count::<false>();
+        let mut moved = 0.0f32;
+        for (column, sums) in self.columns.iter_mut().zip(&mut self.column_sums) {
+            let change = mean(std::mem::take(sums));
+            (*column, moved) = (*column - change, moved.max(change.abs()));
+        }
+        self.count::<true>();
+        self.move_rows(program);
+        moved
+    }
+
+    /// Moves the groups that no fitting vote joins. Returns whether there were any.
+    fn tie_groups(&mut self, program: &Program) -> bool {
+        let Self { votes, groups, rows, columns, .. } = self;
+        let node = |row: usize| (columns.len() + row) as u32;
+        groups.part();
+        let mut odd = 0;
+        for k in 0..votes.len() {
+            if votes[k].residual(rows, columns).abs() <= FITS {
+                groups.join(votes[k].column, node(votes[k].row as usize), 0.0);
+            } else {
+                votes.swap(k, odd);
+                odd += 1;
+            }
+        }
+        if odd == 0 {
+            return false;
+        }
+        for (_, block) in curved(program) {
+            block.rows.clone().for_each(|row| groups.join(node(block.rows.start), node(row), 0.0));
+        }
+        let mut ties = 0;
+        for k in 0..odd {
+            if groups.find(votes[k].column).0 != groups.find(node(votes[k].row as usize)).0 {
+                votes.swap(k, ties);
+                ties += 1;
+            }
+        }
+        votes[..ties].sort_unstable_by(|a, b| {
+            b.residual(rows, columns).total_cmp(&a.residual(rows, columns))
+        });
+        for vote in &votes[..ties] {
+            groups.join(node(vote.row as usize), vote.column, vote.residual(rows, columns));
+        }
+        for (log, node) in columns.iter_mut().chain(rows).zip(0..).filter(|_| ties > 0) {
+            *log += groups.find(node).1;
+        }
+        ties > 0
     }
 
     /// Fits the logarithms, from the user's units on. Returns the work.
@@ -206,24 +272,22 @@ impl Shape {
         self.gather(program, parts);
         self.rows.fill(0.0);
         self.columns.fill(0.0);
-        let (mut width, mut sweeps) = (f32::INFINITY, 0);
+        for &Vote { row, log, .. } in &self.votes {
+            let [largest, any] = self.row_sums[row as usize];
+            self.row_sums[row as usize] = [if any > 0.0 { largest.max(log) } else { log }, 1.0];
+        }
+        self.move_rows(program);
+        let mut sweeps = 0;
         while sweeps < MAX_SWEEPS {
-            self.count::<true>(width);
-            self.move_rows(program);
-            width = OUTLIER.max(2.0 * self.count::<false>(width));
-            let mut moved = 0.0f32;
-            for (column, sums) in self.columns.iter_mut().zip(&mut self.column_sums) {
-                let change = mean(std::mem::take(sums));
-                (*column, moved) = (*column - change, moved.max(change.abs()));
-            }
             sweeps += 1;
             // Sides settle at half the pace, and may move while no variable does.
-            if moved < SETTLED && sweeps > 4 * usize::from(self.sided) {
+            let settled = self.sweep(program) < SETTLED && sweeps > 2 * usize::from(self.sided);
+            if (settled || sweeps % TIE_INTERVAL == 0) && !self.tie_groups(program) && settled {
                 break;
             }
         }
         2.0 * work::pass(program)
-            + work::VOTE * (sweeps * (self.votes.len() + self.rows.len())) as f64
+            + work::VOTE * ((sweeps + 2) * (self.votes.len() + self.rows.len())) as f64
     }
 
     /// Writes the units of the variables, and those of the rows that follow from them.

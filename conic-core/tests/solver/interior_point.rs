@@ -56,15 +56,19 @@ fn the_last_answer_saves_steps() {
     assert!(warm.iterations < cold, "{} against {cold}", warm.iterations);
 }
 
-/// The least `t` with `exp(x) ≤ t` and `x ≥ 10`, on which ADMM alone crawls.
+/// The least `Σ tₖ` with `exp(xₖ) ≤ tₖ` and `xₖ ≥ 10`, on which ADMM alone crawls.
 #[test]
 fn it_takes_over_when_admm_is_slow() {
-    let rows: [&[f64]; 4] = [&[-1.0], &[-1.0], &[], &[0.0, -1.0]];
-    let cones = [Cone::Nonnegative(1), Cone::Exponential];
-    let problem = dense(&[], &[0.0, 1.0], &rows, &[-10.0, 0.0, 1.0, 0.0], &cones);
+    let n = 50;
+    let entries = (0..n).flat_map(|k| [(k, k), (n + 3 * k, k), (n + 3 * k + 2, n + k)]);
+    let a = conic_core::matrix_from_triplets((4 * n, 2 * n), entries.map(|(i, j)| (i, j, -1.0)));
+    let p = conic_core::matrix_from_triplets((2 * n, 2 * n), []);
+    let (q, b) = ([vec![0.0; n], vec![1.0; n]], [vec![-10.0; n], [0.0, 1.0, 0.0].repeat(n)]);
+    let cones = [vec![Cone::Nonnegative(n)], vec![Cone::Exponential; n]].concat();
+    let problem = conic_core::Problem::new(p.unwrap(), q.concat(), a.unwrap(), b.concat(), cones);
     let solution = solve(&problem, &settings(1e-7));
     assert_optimal(&problem, &solution, 1e-7);
-    assert_near(solution.objective, 10f64.exp(), 1e-5);
+    assert_near(solution.objective, n as f64 * 10f64.exp(), 1e-5);
     assert!(solution.report.handovers().any(|why| why == Handover::Slow));
 }
 

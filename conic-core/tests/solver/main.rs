@@ -4,6 +4,7 @@ mod active_set;
 mod certificates;
 mod data;
 mod interior_point;
+mod invariance;
 mod large_units;
 mod limits;
 mod optimum;

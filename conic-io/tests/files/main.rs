@@ -3,6 +3,7 @@
 mod damage;
 mod disk;
 mod encodings;
+mod field;
 mod json;
 mod mps;
 mod optima;

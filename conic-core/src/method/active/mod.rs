@@ -2,11 +2,12 @@
 //!
 //! The equalities and the cost are factorized once, with a proximal term. A *round* solves the
 //! problem with that term centred on the last point: one solve, and changes of the working set
-//! that touch only small dense matrices. If `P` is definite, one round is exact.
-//! Further rounds refine it, and solve an LP as the proximal-point method does.
+//! that touch only small dense matrices. Further rounds refine
+//! the answer, and solve an LP as the proximal-point method does.
 
 mod base;
 mod dual;
+mod equalities;
 mod ranges;
 mod set;
 
@@ -14,7 +15,7 @@ use conic_kernels::sparse::scatter;
 use conic_kernels::vector::{add_scaled, vectorized};
 use quasidef::Tally;
 
-use self::base::{Base, PENALTY};
+use self::base::Base;
 use self::dual::Change;
 use self::ranges::{Ranges, rows_of};
 use self::set::Set;
@@ -61,8 +62,10 @@ pub(super) struct ActiveSet {
     /// Whether those three hold the present values of the matrices.
     loaded: bool,
     observed: Observed,
-    /// The multipliers of the equalities and of the ranges, and the latter as the round began.
-    equality_multipliers: Vec<f64>,
+    /// `x` and the multipliers of the equalities, and scratch for a change of them.
+    both: Vec<f64>,
+    change: Vec<f64>,
+    /// The multipliers of the ranges, now and as the round began.
     multipliers: Vec<f64>,
     first_multipliers: Vec<f64>,
     /// For a range in the set, 1 at its high end and −1 at its low end. For the others 0.
@@ -71,8 +74,6 @@ pub(super) struct ActiveSet {
     unconstrained: Vec<f64>,
     values: Vec<f64>,
     direction: Vec<f64>,
-    columns: Vec<f64>,
-    equality_rows: Vec<f64>,
     phase: Phase,
     rounds: usize,
     /// Rounding can undo the rise of the dual objective, so the changes are counted too.
@@ -85,21 +86,20 @@ impl ActiveSet {
     pub(super) fn new(Context { problem, settings, .. }: Context) -> Result<Self, Error> {
         let ranges = Ranges::new(problem, true);
         let base = Base::new(problem, ranges.len(), settings.memory_limit)?;
-        let (count, equalities) = (ranges.len(), base.rows.len());
+        let (count, order) = (ranges.len(), base.equalities.order());
         let capacity = base.capacity().min(problem.q.len());
         Ok(Self {
             set: Set::new(capacity),
             loaded: false,
             observed: Observed::zeros(problem),
-            equality_multipliers: vec![0.0; equalities],
+            both: vec![0.0; order],
+            change: vec![0.0; order],
             multipliers: vec![0.0; count],
             first_multipliers: vec![0.0; count],
             sides: vec![0.0; count],
             unconstrained: vec![0.0; count],
             values: vec![0.0; count],
             direction: Vec::with_capacity(capacity),
-            columns: vec![0.0; problem.q.len()],
-            equality_rows: vec![0.0; equalities],
             phase: Phase::Fresh,
             rounds: 0,
             changes_left: 0,
@@ -111,7 +111,7 @@ impl ActiveSet {
     }
 
     pub(super) fn linear_cost(&self) -> [f64; 2] {
-        [self.base.system.cost().factor, self.base.system.cost().solve]
+        self.base.equalities.cost()
     }
 
     /// Factorizes and computes every column of `G`, if that takes no more than `budget`.
@@ -147,43 +147,34 @@ impl ActiveSet {
         }
     }
 
-    /// Overwrites the scratch of the equalities with their multipliers at the present `x`.
-    #[inline(always)]
-    fn pull_of_equalities(&mut self, problem: &ScaledProblem) {
-        self.base.equalities.times(&mut self.equality_rows, &self.observed.point.x);
-        for (out, (&row, multiplier)) in
-            self.equality_rows.iter_mut().zip(self.base.rows.iter().zip(&self.equality_multipliers))
-        {
-            *out = multiplier + PENALTY * (*out - problem.b[row]);
-        }
-    }
-
     /// Moves `x` to the minimum for the present multipliers. It solves for the change, so that each
     /// round corrects the rounding of the last.
     #[inline(always)]
     fn open_round(&mut self, problem: &ScaledProblem) {
-        // Without equalities or a proximal term, the first round needs no centre, and so no product.
-        if self.rounds == 0 && self.base.definite && self.base.rows.is_empty() {
-            self.observed.point.x.fill(0.0);
-            self.columns.copy_from_slice(&problem.q);
+        let (equalities, n) = (&mut self.base.equalities, problem.q.len());
+        let (gradient, breach) = self.change.split_at_mut(n);
+        // The first round of an exact form needs no centre, and so no product.
+        if self.rounds == 0 && equalities.is_exact() {
+            self.both.fill(0.0);
+            gradient.copy_from_slice(&problem.q);
+            breach.fill(0.0);
             self.first_multipliers.fill(0.0);
         } else {
-            problem.p.symmetric_times(&mut self.columns, &self.observed.point.x);
-            add_scaled(&mut self.columns, 1.0, &problem.q);
-            self.pull_of_equalities(problem);
-            self.base.equalities.add_transpose_times(&mut self.columns, &self.equality_rows);
+            let (x, multipliers) = self.both.split_at(n);
+            problem.p.symmetric_times(gradient, x);
+            add_scaled(gradient, 1.0, &problem.q);
+            equalities.matrix.add_transpose_times(gradient, multipliers);
+            equalities.matrix.times(breach, x);
             self.first_multipliers.copy_from_slice(&self.multipliers);
             for &range in &self.set.ranges {
-                scatter(
-                    &mut self.columns,
-                    self.multipliers[range],
-                    self.ranges.normals.column(range),
-                );
+                scatter(gradient, self.multipliers[range], self.ranges.normals.column(range));
             }
+            self.work += problem.pass_work();
         }
-        self.base.solve(problem, &mut self.columns);
-        add_scaled(&mut self.observed.point.x, -1.0, &self.columns);
-        self.ranges.normals.transpose_times(&mut self.unconstrained, &self.observed.point.x);
+        breach.iter_mut().zip(&equalities.rows).for_each(|(out, &row)| *out -= problem.b[row]);
+        equalities.solve(problem, &mut self.change);
+        add_scaled(&mut self.both, -1.0, &self.change);
+        self.ranges.normals.transpose_times(&mut self.unconstrained, &self.both[..n]);
         for &range in self.set.ranges.iter().filter(|&&range| self.first_multipliers[range] != 0.0)
         {
             add_scaled(
@@ -192,38 +183,40 @@ impl ActiveSet {
                 self.base.column(range),
             );
         }
-        self.work += 1.5 * problem.pass_work();
+        self.work += 0.5 * problem.pass_work();
     }
 
     /// Moves `x` by the change of the multipliers, and writes the point.
     #[inline(always)]
     fn close_round(&mut self, problem: &ScaledProblem) {
-        let (x, pairs) =
-            (&mut self.observed.point.x, self.multipliers.iter().zip(&self.first_multipliers));
-        let changes = pairs.map(|(new, old)| old - new).enumerate();
-        let mut moves = changes.filter(|own| own.1 != 0.0).peekable();
-        let adding = 0.15 * (self.set.ranges.len() * x.len()) as f64;
-        if adding < self.base.system.cost().solve {
-            moves.for_each(|(range, change)| add_scaled(x, change, self.base.response(range)));
+        let pairs = self.multipliers.iter().zip(&self.first_multipliers);
+        let mut moves =
+            pairs.map(|(new, old)| old - new).enumerate().filter(|own| own.1 != 0.0).peekable();
+        let adding = 0.15 * (self.set.ranges.len() * self.both.len()) as f64;
+        if adding < self.base.equalities.cost()[1] {
+            moves.for_each(|(range, change)| {
+                add_scaled(&mut self.both, change, self.base.response(range))
+            });
             self.work += adding;
         } else if moves.peek().is_some() {
-            self.columns.fill(0.0);
+            self.change.fill(0.0);
             moves.for_each(|(range, change)| {
-                scatter(&mut self.columns, change, self.ranges.normals.column(range))
+                scatter(&mut self.change, change, self.ranges.normals.column(range))
             });
-            self.base.solve(problem, &mut self.columns);
-            add_scaled(x, 1.0, &self.columns);
+            self.base.equalities.solve(problem, &mut self.change);
+            add_scaled(&mut self.both, 1.0, &self.change);
         }
-        self.pull_of_equalities(problem);
-        self.equality_multipliers.copy_from_slice(&self.equality_rows);
         // The check gives each inequality the slack that x leaves.
-        let Iterate { s, y, .. } = &mut self.observed.point;
+        let Iterate { x, s, y } = &mut self.observed.point;
+        let (variables, multipliers) = self.both.split_at(x.len());
+        x.copy_from_slice(variables);
         s.fill(0.0);
         y.fill(0.0);
         self.base
+            .equalities
             .rows
             .iter()
-            .zip(&self.equality_multipliers)
+            .zip(multipliers)
             .for_each(|(&row, multiplier)| y[row] = -multiplier);
         self.set
             .ranges
@@ -234,12 +227,14 @@ impl ActiveSet {
     #[inline(always)]
     fn advance(&mut self, Context { problem, settings, .. }: Context) -> Outcome {
         if self.phase == Phase::Fresh {
-            let Iterate { s, y, .. } = &self.observed.point;
+            let Iterate { x, s, y } = &self.observed.point;
             self.ranges.set_ends(problem, Tolerance::of(settings).exact());
             self.ranges.gather(&mut self.multipliers, s, y);
-            self.equality_multipliers
+            let (variables, multipliers) = self.both.split_at_mut(x.len());
+            variables.copy_from_slice(x);
+            multipliers
                 .iter_mut()
-                .zip(&self.base.rows)
+                .zip(&self.base.equalities.rows)
                 .for_each(|(out, &row)| *out = -y[row]);
             self.drop_unusable();
             self.phase = Phase::Adopting(0);
@@ -316,12 +311,12 @@ impl Iteration for ActiveSet {
     }
 
     fn tally(&self) -> Tally {
-        let mut tally = self.base.system.tally();
+        let mut tally = self.base.equalities.tally();
         tally.work += self.work;
         tally
     }
 
     fn linear_solver(&self) -> &'static str {
-        self.base.system.name()
+        self.base.equalities.system.name()
     }
 }

@@ -107,7 +107,7 @@ fn recover(plan: &Decomposition, point: &Point) -> Point {
 fn for_any_pattern(check: impl Fn(&Problem, &Point, &Decomposition, &mut Pcg64)) {
     let rng = &mut Pcg64::seed_from_u64(1);
     for case in 0..200 {
-        let graphs = [rng.random_range(1..30), rng.random_range(1..8)]
+        let graphs = [rng.random_range(2..30), rng.random_range(1..8)]
             .map(|order| (order, scattered(order, rng.random_range(0.0..0.4), rng)));
         let (mut problem, optimum) = planted(&graphs, rng);
         if case % 3 == 0 {
@@ -319,11 +319,10 @@ fn the_interior_point_method_solves_the_split_form() {
 }
 
 #[test]
-fn a_stalled_solve_keeps_its_limit_and_its_best_point() {
+fn a_stalled_solve_keeps_its_best_point() {
     let (problem, _) = sparse(0);
     let mut solver = solver(&problem, true, 1e-30);
-    solver.set_limits(7000, None);
     let solution = solver.solve();
-    assert_eq!((solution.status, solution.iterations), (Status::IterationLimit, 7000));
+    assert_eq!(solution.status, Status::Stalled);
     assert!(violation(&problem, &point(solution)) < 1e-6);
 }

@@ -1,0 +1,214 @@
+//! No change of units, and no bound that is never reached, changes the status or spoils the answer.
+
+use std::sync::Arc;
+
+use conic_core::{Cone, Method, Problem, Solver, Status, matrix_from_triplets};
+use planted::{any_cones, broken_constraint, dense, normals, plant, products, seeded};
+use proptest::prelude::*;
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64;
+
+use crate::steering::Hostile;
+use crate::{assert_near, forcing, settings, solve};
+
+const N: usize = 5;
+
+/// A problem in units of about one, with its status and, if it has one, its optimum.
+fn original(seed: u64, rank: usize, cones: &[Cone], status: Status) -> (Problem, f64) {
+    let cones = [&[Cone::Zero(1), Cone::Nonnegative(2 * N)], cones].concat();
+    let planted = plant(seed, N, rank, &cones);
+    let (Problem { p, mut q, a, mut b, mut cones, .. }, m) = (planted.problem, planted.s.len());
+    let mut entries: Vec<_> = a.iter().map(|(&v, (i, j))| (i, j, v)).collect();
+    if status == Status::PrimalInfeasible {
+        let row = normals(!seed, N).into_iter().enumerate();
+        entries.extend(row.flat_map(|(j, v)| [(m, j, v), (m + 1, j, -v)]));
+        b.extend([-1.0, -1.0]);
+        cones.push(Cone::Nonnegative(2));
+    } else if status == Status::DualInfeasible {
+        entries.extend([(1, N, -1.0), (2, N, -0.5)]);
+        q.push(-1.0);
+    }
+    let p = matrix_from_triplets((q.len(), q.len()), p.iter().map(|(&v, (i, j))| (i, j, v)));
+    let a = matrix_from_triplets((b.len(), q.len()), entries);
+    (Problem::new(p.unwrap(), q, a.unwrap(), b, cones), planted.objective)
+}
+
+/// The entries of a map that keeps `cone` and gives its sides other units.
+fn automorphism(cone: Cone, unit: &mut impl FnMut(f64) -> f64) -> Vec<(usize, usize, f64)> {
+    let (shared, [a, b]) = (unit(5.0), [unit(2.0), unit(2.0)]);
+    let diagonal = |factors: Vec<f64>| {
+        Vec::from_iter(factors.iter().enumerate().map(|(i, v)| (i, i, shared * v)))
+    };
+    match cone {
+        Cone::Zero(rows) | Cone::Nonnegative(rows) => {
+            Vec::from_iter((0..rows).map(|i| (i, i, unit(5.0))))
+        }
+        Cone::SecondOrder(rows @ 3..) => {
+            let [even, odd] = [a + 1.0 / a, a - 1.0 / a].map(|v| shared * v / 2.0);
+            let rest = (2..rows).map(|i| (i, i, shared));
+            rest.chain([(0, 0, even), (1, 1, even), (0, 1, odd), (1, 0, odd)]).collect()
+        }
+        Cone::Psd(order) => {
+            let sides = &Vec::from_iter((0..order).map(|_| unit(2.0)));
+            diagonal((0..order).flat_map(|j| (0..=j).map(move |i| sides[i] * sides[j])).collect())
+        }
+        Cone::Power(share) => diagonal(vec![a, b, a.powf(share) * b.powf(1.0 - share)]),
+        _ => diagonal(vec![1.0; cone.rows()]),
+    }
+}
+
+/// The same problem in other units and with idle bounds, and the factors that take its `x` back.
+fn restated(problem: &Problem, seed: u64) -> (Problem, Vec<f64>) {
+    let mut random = Pcg64::seed_from_u64(seed);
+    let mut unit = |decades: f64| 10f64.powf(random.random_range(-decades..decades));
+    let (n, m) = (problem.q.len(), problem.b.len());
+    let (cost, level, idle) = (unit(8.0), unit(3.0), 1e8 * unit(4.0));
+    let units = Vec::from_iter((0..n).map(|_| level * unit(4.0)));
+    let (mut map, mut first) = (Vec::new(), 0);
+    for &cone in &problem.cones {
+        map.extend(
+            automorphism(cone, &mut unit).into_iter().map(|(i, k, v)| (first + i, first + k, v)),
+        );
+        first += cone.rows();
+    }
+    let (mut a, mut b) = (Vec::new(), vec![0.0; m]);
+    for &(i, k, factor) in &map {
+        let row = problem.a.iter().filter(|(_, (own, _))| *own == k);
+        a.extend(row.map(|(v, (_, j))| (i, j, factor * v * units[j])));
+        b[i] += factor * problem.b[k];
+    }
+    a.extend((0..n).map(|j| (m + j, j, -1.0)));
+    b.extend(units.iter().map(|unit| idle / unit));
+    let p = problem.p.iter().map(|(v, (i, j))| (i, j, cost * v * (units[i] * units[j])));
+    let q = problem.q.iter().zip(&units).map(|(q, unit)| cost * q * unit).collect();
+    let [p, a] = [matrix_from_triplets((n, n), p), matrix_from_triplets((m + n, n), a)];
+    let cones = [&problem.cones[..], &[Cone::Nonnegative(n)]].concat();
+    (Problem::new(p.unwrap(), q, a.unwrap(), b, cones), units)
+}
+
+proptest! {
+    #![proptest_config(seeded(200))]
+
+    #[test]
+    fn every_method_gives_the_same_answer_in_any_units(
+        seed: u64,
+        rank in 0..8usize,
+        cones in any_cones(),
+        status in prop::sample::select(&[Status::Solved, Status::Solved, Status::PrimalInfeasible, Status::DualInfeasible]),
+        eps in prop::sample::select(&[1e-3, 1e-6]),
+        steered: bool,
+        updated: bool,
+    ) {
+        for &method in Method::ALL {
+            let linear = method == Method::ActiveSet;
+            let (problem, optimum) = original(seed, rank, if linear { &[] } else { &cones }, status);
+            let (given, units) = restated(&problem, !seed);
+            let mut settings = forcing(method, eps);
+            settings.max_iter = 5000;
+            let solver = match steered {
+                true => Solver::with_policy(&given, &settings, Arc::new(Hostile { seed: seed | 1, poison: 5.0, place: 6 })),
+                false => Solver::new(&given, &settings),
+            };
+            let Ok(mut solver) = solver else {
+                prop_assert!(![Method::Auto, Method::Admm, Method::InteriorPoint, Method::ActiveSet].contains(&method));
+                continue;
+            };
+            for factor in [1e3, -1.0, 1.0].into_iter().filter(|_| updated) {
+                let [q, b] = [&given.q, &given.b].map(|own| Vec::from_iter(own.iter().map(|v| factor * v)));
+                solver.solve();
+                solver.update_parts(None, Some(&q), None, Some(&b)).unwrap();
+            }
+            let solution = solver.solve();
+            // ADMM alone is slow on some degenerate problems, in any units.
+            if method == Method::Admm && matches!(solution.status, Status::IterationLimit | Status::Stalled) {
+                continue;
+            }
+            prop_assert_eq!(solution.status, status, "{}: {}", method, solution.report);
+            if status == Status::Solved {
+                let x = Vec::from_iter(solution.x.iter().zip(&units).map(|(x, unit)| x * unit));
+                let [_, px, _] = products(&problem, &x, &problem.b);
+                let objective: f64 = (0..N).map(|j| x[j] * (0.5 * px[j] + problem.q[j])).sum();
+                prop_assert_eq!(broken_constraint(&problem, &x, 30.0 * eps), None, "{}", method);
+                assert_near(objective, optimum, 30.0 * eps);
+            }
+        }
+    }
+
+    #[test]
+    fn admm_takes_about_as_many_steps_in_any_units(seed: u64) {
+        let (problem, _) = original(seed, 2 * N, &[Cone::SecondOrder(3), Cone::Psd(2)], Status::Solved);
+        let mut settings = forcing(Method::Admm, 1e-4);
+        // Large units would be asked for more digits by the absolute tolerance.
+        settings.eps_abs = 1e20;
+        let [plain, other] = [&problem, &restated(&problem, !seed).0].map(|own| solve(own, &settings));
+        prop_assert_eq!([plain.status, other.status], [Status::Solved; 2]);
+        prop_assert!(other.iterations < 500 + 10 * plain.iterations);
+    }
+
+    #[test]
+    fn an_answer_of_the_active_set_method_is_exact_at_any_tolerance(seed: u64, polished: bool) {
+        let planted = plant(seed, N, 2 * N, &[Cone::Zero(1), Cone::Nonnegative(4)]);
+        let mut settings = forcing(if polished { Method::Admm } else { Method::ActiveSet }, 1e-2);
+        settings.polish = polished;
+        let solution = solve(&planted.problem, &settings);
+        if solution.report.method == Method::ActiveSet {
+            assert_near(solution.objective, planted.objective, 1e-6);
+            prop_assert_eq!(broken_constraint(&planted.problem, &solution.x, 1e-6), None);
+        }
+    }
+}
+
+#[test]
+fn prices_that_change_sign_beside_a_large_penalty_move_the_answer() {
+    let rows: [&[f64]; 4] = [&[1.0, 1.0, -1.0], &[-1.0], &[0.0, -1.0], &[0.0, 0.0, -1.0]];
+    let problem =
+        dense(&[], &[1.0, 2.0, 1e4], &rows, &[100.0, 0.0, 0.0, 0.0], &[Cone::Nonnegative(4)]);
+    for method in [Method::Auto, Method::Admm, Method::InteriorPoint, Method::ActiveSet] {
+        let mut solver = Solver::new(&problem, &forcing(method, 1e-3)).unwrap();
+        solver.solve();
+        solver.update_q(&[-1.0, -2.0, 1e4]).unwrap();
+        assert_near(solver.solve().objective, -200.0, 1e-2);
+    }
+}
+
+#[test]
+fn convexity_is_judged_in_each_variables_own_units() {
+    let with = |p: &[&[f64]]| dense(p, &[1.0; 3], &[], &[], &[]).validate();
+    assert!(with(&[&[1.0, 50.0], &[50.0, 1.0], &[0.0, 0.0, 1e6]]).is_err());
+    assert!(with(&[&[1e-8, 0.9], &[0.9, 1e8], &[0.0, 0.0, 1.0]]).is_ok());
+    let single = f64::from(0.3f32);
+    assert!(with(&[&[1.0, 0.3], &[single, 1.0], &[0.0, 0.0, 1.0]]).is_ok());
+}
+
+#[test]
+fn the_constant_counts_in_the_size_of_the_objective() {
+    // The least ½‖x − 100‖² with x ≤ 99.9, whose terms cancel against the constant.
+    let n = 40;
+    let identity = || matrix_from_triplets((n, n), (0..n).map(|j| (j, j, 1.0))).unwrap();
+    let problem = Problem::new(
+        identity(),
+        vec![-100.0; n],
+        identity(),
+        vec![99.9; n],
+        vec![Cone::Nonnegative(n)],
+    );
+    let mut settings = forcing(Method::Admm, 1e-4);
+    settings.objective_constant = 5e3 * n as f64;
+    let total = solve(&problem, &settings).objective + settings.objective_constant;
+    assert_near(total, 0.005 * n as f64, 1e-3);
+}
+
+#[test]
+fn a_solve_that_cannot_end_says_why() {
+    // `[x 1; 1 0] ⪰ 0` has no solution, and no certificate either.
+    let rows: [&[f64]; 3] = [&[-1.0], &[0.0], &[0.0]];
+    let problem = dense(&[], &[1.0], &rows, &[0.0, 2f64.sqrt(), 0.0], &[Cone::Psd(2)]);
+    let solution = solve(&problem, &settings(1e-9));
+    if solution.status != Status::PrimalInfeasible {
+        assert_eq!((solution.status, solution.warnings.len()), (Status::Stalled, 1));
+    }
+    let (problem, _) = original(1, 3, &[Cone::Psd(4), Cone::Exponential], Status::Solved);
+    let solution = solve(&problem, &settings(1e-30));
+    assert_eq!((solution.status, solution.warnings.len()), (Status::Stalled, 1));
+    assert!(solution.iterations < 20_000 && solution.residuals.max() < 1e-6);
+}
