@@ -27,12 +27,14 @@ fn solve(flags: &str) -> Value {
 
 #[test]
 fn each_kind_of_policy_loads_steers_and_finds_the_optimum() {
-    let (plain, optimum) = (solve(""), solve("--eps 1e-8")["objective"].as_f64().unwrap());
+    let (plain, optimum) =
+        (solve("--method admm"), solve("--eps 1e-8")["objective"].as_f64().unwrap());
     assert_eq!(plain["report"]["policy"], "none");
     for kind in ["constants", "grouped", "paper", "start"] {
         let line = solve(&format!("--policy version-1/{kind}.json"));
         assert_eq!(line["report"]["policy"], "acted", "{kind}: {}", line["report"]);
-        assert_ne!(line["x"], plain["x"], "{kind}");
+        let steered = solve(&format!("--policy version-1/{kind}.json --method admm"));
+        assert_ne!(steered["x"], plain["x"], "{kind}");
         assert!((line["objective"].as_f64().unwrap() - optimum).abs() < 1e-2, "{kind}");
         assert!(line["violation"].as_f64().unwrap() <= 1e-3, "{kind}");
     }

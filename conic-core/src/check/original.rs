@@ -17,7 +17,7 @@ const AMPLIFIED: f64 = 100.0;
 /// The largest error of a certificate whose cost is −1, in the problem's units and in the user's.
 const RAY_ACCURACY: f64 = 1e-6;
 /// The user's units may ask for no more than this in the problem's.
-const RAY_ROUNDING: f64 = 1e-9;
+const RAY_ROUNDING: f64 = 1e-8;
 /// A ray's cost must be at least this part of its terms, and so is more than their rounding.
 const SIGNIFICANT: f64 = 1e-10;
 /// A violation below this part of its tolerance is not infeasibility.

@@ -11,7 +11,7 @@ use conic_reduce::Program;
 
 use super::groups::Groups;
 use super::parts::{NONE, Parts};
-use super::sides::{Sides, for_each_row};
+use super::sides::{Sides, for_each_row, join_rows, row_of};
 use super::{exp2, log2};
 use crate::work;
 
@@ -230,7 +230,7 @@ impl Shape {
 
     /// Moves the groups that no fitting vote joins. Returns whether there were any.
     fn tie_groups(&mut self, program: &Program) -> bool {
-        let Self { votes, groups, rows, columns, .. } = self;
+        let Self { votes, groups, rows, columns, rotated, .. } = self;
         let node = |row: usize| (columns.len() + row) as u32;
         groups.part();
         let mut odd = 0;
@@ -245,9 +245,12 @@ impl Shape {
         if odd == 0 {
             return false;
         }
-        for (_, block) in curved(program) {
-            block.rows.clone().for_each(|row| groups.join(node(block.rows.start), node(row), 0.0));
-        }
+        let join_cones = |groups: &mut Groups, all: bool| {
+            for (_, block) in curved(program) {
+                join_rows(groups, block, rotated[block.rows.start], node(block.rows.start), all);
+            }
+        };
+        join_cones(groups, false);
         let mut ties = 0;
         for k in 0..odd {
             if groups.find(votes[k].column).0 != groups.find(node(votes[k].row as usize)).0 {
@@ -261,10 +264,21 @@ impl Shape {
         for vote in &votes[..ties] {
             groups.join(node(vote.row as usize), vote.column, vote.residual(rows, columns));
         }
-        for (log, node) in columns.iter_mut().chain(rows).zip(0..).filter(|_| ties > 0) {
+        if ties == 0 {
+            return false;
+        }
+        join_cones(groups, true);
+        for (log, node) in columns.iter_mut().chain(&mut *rows).zip(0..) {
             *log += groups.find(node).1;
         }
-        ties > 0
+        for (_, block) in curved(program) {
+            let own = &mut rows[block.rows.clone()];
+            for_each_row(block, rotated[block.rows.start], |row, sides, share| {
+                let [a, b] = sides.map(|side| own[row_of(block, side)]);
+                own[row] = share * a + (1.0 - share) * b;
+            });
+        }
+        true
     }
 
     /// Fits the logarithms, from the user's units on. Returns the work.
@@ -316,9 +330,7 @@ impl Shape {
                 Sides::Rotated(_) => own.fill(exp2(logs[2].into())),
                 Sides::Scaled => {
                     // The cone is kept only if the rows agree with the sides exactly.
-                    let side = |k: usize| {
-                        f64::from(logs[if block.order() > 0 { k * (k + 3) / 2 } else { k }])
-                    };
+                    let side = |side: usize| f64::from(logs[row_of(block, side)]);
                     let share = if let conic_cones::Cone::Power(share) = block.cone() {
                         share
                     } else {

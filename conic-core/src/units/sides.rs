@@ -3,6 +3,8 @@
 
 use conic_cones::{Block, Cone, ConeKind};
 
+use super::groups::Groups;
+
 /// How the sides of one cone compare.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Sides {
@@ -42,4 +44,30 @@ pub(super) fn for_each_row(
         }
         _ => rows.for_each(|row| visit(row, [0; 2], 1.0)),
     }
+}
+
+/// The row of a cone, counted from its first, that has the unit of `side`.
+pub(super) fn row_of(block: &Block, side: usize) -> usize {
+    if block.kind == ConeKind::Psd { side * (side + 3) / 2 } else { side }
+}
+
+/// Where two of a row and its sides are in one group, joins the third so that they still agree. With
+/// `all`, it joins them in any case. The cone's rows are the nodes from `first` on.
+pub(super) fn join_rows(groups: &mut Groups, block: &Block, rotated: bool, first: u32, all: bool) {
+    for_each_row(block, rotated, |row, [a, b], share| {
+        let nodes = [row, row_of(block, a), row_of(block, b)].map(|row| first + row as u32);
+        let weights = [-1.0, share, 1.0 - share];
+        let mut found = nodes.map(|node| groups.find(node));
+        let alone =
+            |found: &[(u32, f32); 3]| (0..3).find(|k| found[(k + 1) % 3].0 == found[(k + 2) % 3].0);
+        if all && alone(&found).is_none() {
+            groups.join(nodes[1], nodes[2], 0.0);
+            found = nodes.map(|node| groups.find(node));
+        }
+        if let Some(k) = alone(&found) {
+            let [next, last] = [(k + 1) % 3, (k + 2) % 3];
+            let offset = -weights[last] * (found[last].1 - found[next].1) / weights[k];
+            groups.join(nodes[k], nodes[next], offset);
+        }
+    });
 }

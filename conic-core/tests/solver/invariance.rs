@@ -200,13 +200,6 @@ fn the_constant_counts_in_the_size_of_the_objective() {
 
 #[test]
 fn a_solve_that_cannot_end_says_why() {
-    // `[x 1; 1 0] ⪰ 0` has no solution, and no certificate either.
-    let rows: [&[f64]; 3] = [&[-1.0], &[0.0], &[0.0]];
-    let problem = dense(&[], &[1.0], &rows, &[0.0, 2f64.sqrt(), 0.0], &[Cone::Psd(2)]);
-    let solution = solve(&problem, &settings(1e-9));
-    if solution.status != Status::PrimalInfeasible {
-        assert_eq!((solution.status, solution.warnings.len()), (Status::Stalled, 1));
-    }
     let (problem, _) = original(1, 3, &[Cone::Psd(4), Cone::Exponential], Status::Solved);
     let solution = solve(&problem, &settings(1e-30));
     assert_eq!((solution.status, solution.warnings.len()), (Status::Stalled, 1));

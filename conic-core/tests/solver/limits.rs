@@ -14,7 +14,7 @@ const CONES: [Cone; 4] = [Cone::Zero(3), Cone::Nonnegative(20), Cone::SecondOrde
 #[test]
 fn a_budget_returns_a_point_in_the_cones_with_its_own_residuals() {
     let problem = plant(5, 20, 4, &CONES).problem;
-    let errors = [0, 3, 15].map(|budget| {
+    let errors = [0, 6, 12].map(|budget| {
         let mut settings = settings(1e-12);
         settings.max_iter = budget;
         let solution = solve(&problem, &settings);

@@ -14,7 +14,8 @@ fn each_has_its_status_and_its_optimum() {
     for line in EXPECTED.lines() {
         let words = Vec::from_iter(line.split(' '));
         let [optimum, floor] = [words[2], words[3]].map(|word| word.parse::<f64>().unwrap());
-        let problem = conic_io::read(folder.join(words[0])).unwrap().problem;
+        let text = std::fs::read_to_string(folder.join(words[0])).unwrap();
+        let problem = crate::model(&text, conic_io::Format::Json).problem;
         for eps in [1e-3, 1e-6] {
             let mut settings = Settings::default();
             (settings.eps_abs, settings.eps_rel) = (eps, eps);
