@@ -55,6 +55,8 @@ pub(crate) struct Check {
     /// The iterate with the least error so far.
     pub(crate) best: Iterate,
     pub(crate) best_error: f64,
+    /// Whether a ray has just passed the screen, and not the test.
+    pub(crate) near_ray: bool,
     /// Whether it may put back what was left out.
     pub(crate) revises: bool,
     work: f64,
@@ -78,6 +80,7 @@ impl Check {
             demand: 1.0,
             best: Iterate::zeros(problem),
             best_error: f64::INFINITY,
+            near_ray: false,
             revises: true,
             work: 0.0,
         }
@@ -91,6 +94,11 @@ impl Check {
     pub(crate) fn restart(&mut self, point: &Iterate, error: f64) {
         self.best.copy_from(point);
         (self.demand, self.best_error) = (1.0, if error.is_nan() { f64::INFINITY } else { error });
+    }
+
+    /// With no better method left, a certificate need only hold in the problem's own units.
+    pub(crate) fn set_last_resort(&mut self, last_resort: bool) {
+        self.judge.last_resort = last_resort;
     }
 
     /// Measures an iterate of the scaled problem.
@@ -200,6 +208,7 @@ impl Check {
     fn prove(&mut self, claim: Claim, prepared: &mut Prepared, case: &mut Case) -> Option<Verdict> {
         let claim = self.undo(claim, prepared, case);
         if !self.judge.ray((case.data, prepared.units()), claim, case.solution, case.tolerance) {
+            self.near_ray = true;
             return put_back(claim, prepared, case);
         }
         let status;

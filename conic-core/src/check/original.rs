@@ -17,13 +17,15 @@ const AMPLIFIED: f64 = 100.0;
 /// The largest error of a certificate whose cost is −1, in the problem's units and in the user's.
 const RAY_ACCURACY: f64 = 1e-6;
 /// The user's units may ask for no more than this in the problem's.
-const RAY_ROUNDING: f64 = 1e-8;
+const RAY_ROUNDING: f64 = 1e-9;
 /// A ray's cost must be at least this part of its terms, and so is more than their rounding.
 const SIGNIFICANT: f64 = 1e-10;
 /// A violation below this part of its tolerance is not infeasibility.
 const NEGLIGIBLE: f64 = 1e-3;
 
 pub(super) struct Judge {
+    /// Whether a certificate need only hold in the problem's own units.
+    pub(super) last_resort: bool,
     gauge: Gauge,
     ax: Vec<f64>,
     px: Vec<f64>,
@@ -63,6 +65,7 @@ impl Judge {
             .filter(|&(i, _)| entries[i][0] == 1)
             .map(|(i, equal)| ([i as u32, entries[i][1], entries[i][2]], equal));
         Self {
+            last_resort: false,
             gauge: Gauge::new(&data.blocks),
             ax: vec![0.0; m],
             px: vec![0.0; n],
@@ -178,8 +181,10 @@ impl Judge {
         }
         [&mut *x, s, z].into_iter().flatten().for_each(|value| *value /= gain);
         self.multiply(data, x, z);
+        let lenient = self.last_resort;
         let is_small = |error: f64, own: f64| {
-            own.abs() <= if error.abs() <= RAY_ACCURACY { RAY_ACCURACY } else { RAY_ROUNDING }
+            own.abs()
+                <= if lenient || error.abs() <= RAY_ACCURACY { RAY_ACCURACY } else { RAY_ROUNDING }
         };
         let mut holds = [&self.px, &self.atz].iter().all(|errors| {
             errors.iter().zip(&units.variables).all(|(&error, unit)| is_small(error, error * unit))

@@ -203,6 +203,9 @@ impl Driver {
                     verdict = self.check.certify(ray, &mut self.prepared, case);
                     verdict.is_some()
                 });
+                if std::mem::take(&mut self.check.near_ray) {
+                    method.hurry_rays();
+                }
             }
             let cold = choice.origin == Origin::Cold && choice.method == Method::InteriorPoint;
             if verdict.is_none() && cold && outcome == Outcome::Failed {

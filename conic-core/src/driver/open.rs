@@ -137,6 +137,7 @@ impl Driver {
         let thorough = choice.method == Method::InteriorPoint && self.newton_is_cheap(task);
         self.check.demand =
             if thorough { (THOROUGH / task.settings.relative(1.0)).min(1.0) } else { 1.0 };
+        self.check.set_last_resort(self.attempt.tried_interior);
         self.attempt.tried_active |= choice.method == Method::ActiveSet;
         // What a policy leaves behind can be a bad start, though its error is small.
         let inherited = choice.origin == Origin::Best && self.safeguard.overruled.is_some();

@@ -75,6 +75,9 @@ pub(crate) trait Iteration {
     /// Offers directions that may be certificates, until `accept` takes one.
     fn offer_rays(&mut self, _accept: &mut dyn FnMut(Ray) -> bool) {}
 
+    /// Notes that one of them nearly was, so that it offers the next step's too.
+    fn hurry_rays(&mut self) {}
+
     /// Learns how its last iterate measured up.
     fn review(&mut self, _context: Context, _measure: &Measure) {}
 

@@ -9,7 +9,7 @@ use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
 use crate::steering::Hostile;
-use crate::{assert_near, forcing, settings, solve};
+use crate::{assert_near, forcing, solve};
 
 const N: usize = 5;
 
@@ -196,12 +196,4 @@ fn the_constant_counts_in_the_size_of_the_objective() {
     settings.objective_constant = 5e3 * n as f64;
     let total = solve(&problem, &settings).objective + settings.objective_constant;
     assert_near(total, 0.005 * n as f64, 1e-3);
-}
-
-#[test]
-fn a_solve_that_cannot_end_says_why() {
-    let (problem, _) = original(1, 3, &[Cone::Psd(4), Cone::Exponential], Status::Solved);
-    let solution = solve(&problem, &settings(1e-30));
-    assert_eq!((solution.status, solution.warnings.len()), (Status::Stalled, 1));
-    assert!(solution.iterations < 20_000 && solution.residuals.max() < 1e-6);
 }

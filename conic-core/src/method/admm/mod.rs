@@ -300,6 +300,10 @@ impl Iteration for AdmmMethod {
         }
     }
 
+    fn hurry_rays(&mut self) {
+        self.schedule.next_rays = self.schedule.step;
+    }
+
     /// Tests often when the end is near or a test is cheap beside a step, and balances `ρ`.
     fn review(&mut self, context: Context, measure: &Measure) {
         let (Context { problem, settings, plan, .. }, work) = (context, self.tally().work);
@@ -307,6 +311,7 @@ impl Iteration for AdmmMethod {
         let step_work = (work - checked.0) / (step - checked.1) as f64;
         let [primal, dual, gap] = measure.errors;
         let far = primal.max(dual).max(gap.sqrt()).max(1.0).ln() + step as f64 / 25.0;
+        let far = if self.schedule.next_rays == step { 0.0 } else { far };
         let wait = (far * (4.0 * problem.pass_work() / step_work).min(1.0))
             .min(settings.style.check_interval);
         (self.schedule.checked, self.schedule.next_check) =

@@ -319,10 +319,11 @@ fn the_interior_point_method_solves_the_split_form() {
 }
 
 #[test]
-fn a_stalled_solve_keeps_its_best_point() {
+fn a_stalled_solve_ends_early_with_its_cause_and_its_best_point() {
     let (problem, _) = sparse(0);
     let mut solver = solver(&problem, true, 1e-30);
     let solution = solver.solve();
-    assert_eq!(solution.status, Status::Stalled);
+    assert_eq!((solution.status, solution.warnings.len()), (Status::Stalled, 1));
+    assert!(solution.iterations < Settings::default().max_iter / 2);
     assert!(violation(&problem, &point(solution)) < 1e-6);
 }
