@@ -4,7 +4,7 @@ use std::ops::ControlFlow::{self, Break};
 
 use conic_reduce::Claim;
 
-use super::{Choice, Driver, End, Job, Origin, Stage, Task};
+use super::{Attempt, Choice, Driver, End, Job, Origin, Stage, Task};
 use crate::check::{Measure, Verdict};
 use crate::method::{Shape, expected_steps};
 use crate::{Handover, LinearSolver, Method, PolicyUse, Start, Status};
@@ -176,20 +176,19 @@ impl Driver {
                 self.attempt.tried_interior = true;
                 Some(admm(best < CLOSE))
             }
-            _ if failed.origin != Origin::Cold => Some(admm(false)),
-            _ if forced == Method::Admm
-                || self.attempt.tried_interior
-                || !self.cold_work(task).is_finite() =>
+            _ if forced != Method::Admm
+                && !self.attempt.tried_interior
+                && self.cold_work(task).is_finite() =>
             {
-                None
+                Some(newton)
             }
-            _ => Some(newton),
+            _ => (!std::mem::replace(&mut self.attempt.steady, true)).then_some(admm(false)),
         };
         match next {
             Some(next) => self.go_on(next, why, job),
             None if self.prepared.is_presolved(task.data) => {
                 self.prepare_again(true, task);
-                self.attempt.tried_interior = false;
+                self.attempt = Attempt { way: self.attempt.way, ..Attempt::default() };
                 let method = if forced == Method::Admm { forced } else { Method::InteriorPoint };
                 self.go_on(Choice::plain(method, Origin::Cold), Handover::PutBack, job)
             }
@@ -217,8 +216,8 @@ impl Driver {
             }
         };
         self.follow(changed, job.task);
-        (self.check.best_error, self.attempt.tried_active, self.attempt.tried_interior) =
-            (f64::INFINITY, false, false);
+        self.check.best_error = f64::INFINITY;
+        self.attempt = Attempt { way: self.attempt.way, ..Attempt::default() };
         if warm {
             self.start_from(Start::Unfinished, job.task, job.case.solution);
         }

@@ -101,6 +101,8 @@ struct Attempt {
     way: Option<Way>,
     tried_active: bool,
     tried_interior: bool,
+    /// Whether ADMM has come down to a fixed `ρ` and no acceleration, where it is sure to converge.
+    steady: bool,
 }
 
 pub(crate) struct Driver {

@@ -122,6 +122,11 @@ impl Driver {
             (plan.horizon, plan.anderson_from, plan.alpha) = (0, 0, plain.alpha);
             plan.anderson_memory = plan.anderson_memory.max(plain.anderson_memory);
         }
+        let mut pace = Pace::UNKNOWN;
+        if self.attempt.steady {
+            (plan.adaptive_rho, plan.anderson_memory) = (false, 0);
+            pace.must_beat(self.check.best_error);
+        }
         if choice.origin == Origin::Best {
             plan.smoothing = HANDOVER_SMOOTHING;
         }
@@ -152,14 +157,7 @@ impl Driver {
             return Break(self.give_up(Status::NumericalError, job));
         };
         method.begin(task.context(&self.prepared.scaled, &plan), &self.starts.first, opening);
-        Continue(Stage {
-            choice,
-            plan,
-            steps: 0,
-            pace: Pace::UNKNOWN,
-            first_work: method.tally().work,
-            allowance,
-        })
+        Continue(Stage { choice, plan, steps: 0, pace, first_work: method.tally().work, allowance })
     }
 
     /// Scales the problem as `plan` asks. A stage that starts afresh gets a fresh scaling too.

@@ -26,6 +26,11 @@ impl Pace {
         tested: 0,
     };
 
+    /// Lets only errors below this one count as progress.
+    pub(super) fn must_beat(&mut self, error: f64) {
+        self.progress.1 = error;
+    }
+
     /// Notes a test, and returns the steps since the one before.
     pub(super) fn note(&mut self, step: usize, work: f64, error: f64) -> usize {
         self.least = self.least.min(error);

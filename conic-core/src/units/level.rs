@@ -36,6 +36,8 @@ impl Typical {
 pub(super) struct Evidence {
     /// The furthest that a constraint keeps the answer from the origin.
     forced: f64,
+    /// The furthest of the far bounds that the answer has reached.
+    reached: f64,
     /// All bounds, and the nearer half of them.
     bounds: [Typical; 2],
     /// The linear costs of the variables with curvature, of those without, and the curvature.
@@ -136,7 +138,7 @@ impl Units {
         });
         for i in self.reached.iter().map(|&row| row as usize).filter(|&i| program.b[i] < NO_BOUND) {
             let part = &mut self.evidence[self.parts.of_row[i] as usize];
-            part.forced = part.forced.max(program.b[i] / self.rows[i]);
+            part.reached = part.reached.max(program.b[i] / self.rows[i]);
         }
         for (j, (&part, unit)) in self.parts.of_variable.iter().zip(&self.variables).enumerate() {
             let (part, curvature) =
@@ -166,7 +168,17 @@ impl Units {
         self.empty.iter().for_each(|&row| self.rows[row as usize] = 0.0);
         self.gather_evidence(program);
         let bounded = |level: f64| exp2(log2(level));
-        self.evidence.iter_mut().for_each(|part| part.level = part.level().map(bounded));
+        let (mut forced, mut raised) = (0.0f64, 1.0f64);
+        for part in &mut self.evidence {
+            part.level = part.level().map(bounded);
+            forced = forced.max(part.forced / part.level.unwrap_or(1.0));
+            if part.reached > part.level.unwrap_or(0.0) {
+                raised = raised.max(part.reached / part.level.unwrap_or(part.reached));
+                part.level = Some(bounded(part.reached));
+            }
+        }
+        // A reached bound guides the scaling. It may have been a false trail, so the test ignores it.
+        self.least = if forced > 0.0 { (0.25 * forced).max(LEAST) } else { 1.0 } / raised;
         let mut cost = self.typical_cost(program);
         if self.evidence.iter().any(|part| part.level.is_none()) {
             for part in self.evidence.iter_mut().filter(|part| part.level.is_none()) {
@@ -185,8 +197,6 @@ impl Units {
         self.rows.iter_mut().zip(&self.parts.of_row).for_each(|(unit, &part)| *unit *= level(part));
         self.empty.iter().for_each(|&row| self.rows[row as usize] = 1.0);
         self.size_empty_rows(program);
-        let forced = peak(self.evidence.iter().map(|part| part.forced / part.level.unwrap_or(1.0)));
-        self.least = if forced > 0.0 { (0.25 * forced).max(LEAST) } else { 1.0 };
         self.extremes = [
             peak(self.rows.iter().copied()),
             self.variables.iter().fold(f64::MAX, |a, &b| a.min(b)),
