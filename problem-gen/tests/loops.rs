@@ -16,7 +16,7 @@ fn runs_repeat_and_change_only_the_stated_data() {
         for problem in run.iter().chain(&other) {
             assert_eq!((pattern(problem), &problem.cones), (pattern(&run[0]), &run[0].cones));
         }
-        let matrices = own != Loop::Building;
+        let matrices = ![Loop::Building, Loop::Supply].contains(&own);
         for [old, new] in run.array_windows() {
             let changed = [old.p != new.p, old.q != new.q, old.a != new.a, old.b != new.b];
             assert_eq!(changed, [false, matrices, matrices, true], "{own}");
@@ -68,6 +68,18 @@ fn the_fund_trades_within_its_limits() {
         assert!(holdings.iter().all(|held| (0.0..0.165 * wealth).contains(held)), "{holdings:?}");
     }
     assert!(run[19].iter().any(|&held| held < 100.0), "nothing was sold: {:?}", run[19]);
+}
+
+#[test]
+fn the_towns_are_served_and_some_factories_are_full() {
+    let problem = &Loop::Supply.run(0, 1).unwrap()[0];
+    let mut settings = conic_core::Settings::default();
+    (settings.eps_abs, settings.eps_rel) = (1e-7, 1e-7);
+    let answer = conic_core::solve(problem, &settings, None).unwrap();
+    let imported: f64 = answer.x.iter().step_by(6).sum();
+    assert!(imported < 0.05 * problem.b[..300].iter().sum::<f64>(), "{imported}");
+    let full = answer.s[300..340].iter().filter(|room| **room < 1e-2).count();
+    assert!((5..38).contains(&full), "{full}");
 }
 
 #[test]

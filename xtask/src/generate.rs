@@ -33,7 +33,7 @@ fn source(name: &str) -> Result<Source, String> {
 #[command(allow_negative_numbers = true)]
 pub struct Arguments {
     /// A family: lyapunov, maxcut, lovasz, kalman, mpc, double-integrator or unicycle. Or a closed
-    /// loop: building, crane, landing or portfolio
+    /// loop: building, crane, landing, portfolio or supply
     #[arg(value_name = "NAME", value_parser = source)]
     source: Source,
     /// How many instances to write, or how many runs, each in a sub-folder

@@ -4,6 +4,7 @@ mod building;
 mod crane;
 mod landing;
 mod portfolio;
+mod supply;
 
 use std::fmt;
 use std::str::FromStr;
@@ -31,6 +32,8 @@ pub enum Loop {
     Landing,
     /// Daily trading on a rolling window of returns: a QP in which `A`, `q` and `b` change.
     Portfolio,
+    /// A study of shipping to 300 towns, with independent demands: an LP in which only `b` changes.
+    Supply,
 }
 
 trait Plant {
@@ -43,7 +46,8 @@ trait Plant {
 
 impl Loop {
     /// Every loop.
-    pub const ALL: &[Self] = &[Self::Building, Self::Crane, Self::Landing, Self::Portfolio];
+    pub const ALL: &[Self] =
+        &[Self::Building, Self::Crane, Self::Landing, Self::Portfolio, Self::Supply];
 
     /// The name that [`FromStr`] takes.
     pub fn name(self) -> &'static str {
@@ -52,6 +56,7 @@ impl Loop {
             Self::Crane => "crane",
             Self::Landing => "landing",
             Self::Portfolio => "portfolio",
+            Self::Supply => "supply",
         }
     }
 
@@ -81,6 +86,7 @@ impl Loop {
             Self::Crane => Box::new(crane::Crane::new(&mut rng)),
             Self::Landing => Box::new(landing::Lander::new(&mut rng)),
             Self::Portfolio => Box::new(portfolio::Portfolio::new(&mut rng)),
+            Self::Supply => Box::new(supply::Supply::new(&mut rng)),
         };
         let mut settings = Settings::default();
         (settings.eps_abs, settings.eps_rel, settings.threads) = (TOLERANCE, TOLERANCE, 1);
