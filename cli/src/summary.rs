@@ -30,7 +30,8 @@ pub fn route(trained: &Trained) -> String {
         false if model.warm_start().is_some() => "a learned start",
         false => "a cold start",
     };
-    format!("{method}{} from {start}", if network { " with a network" } else { "" })
+    let face = if model.face().is_some() { ", on a learned face" } else { "" };
+    format!("{method}{} from {start}{face}", if network { " with a network" } else { "" })
 }
 
 /// The route, and each constant that matters on it.

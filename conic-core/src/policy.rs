@@ -3,6 +3,9 @@
 //! A policy can cost time, but never correctness: the solver bounds what it returns, tests the
 //! answer itself, and takes over when progress stops.
 
+#[doc(hidden)]
+pub use conic_face::Face;
+
 use crate::admm::Theta;
 pub use crate::answer::Answer;
 pub use crate::plan::Plan;
@@ -64,6 +67,11 @@ pub trait Policy: Send + Sync {
         _last: &Answer,
         _iterate: &mut Iterate,
     ) -> Option<f64> {
+        None
+    }
+
+    /// Which constraints are expected to be slack or tight. On another pattern it is idle.
+    fn face(&self) -> Option<&Face> {
         None
     }
 

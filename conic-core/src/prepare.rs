@@ -99,6 +99,11 @@ impl Prepared {
         self.stack.acting() > usize::from(boosted) + usize::from(self.unsplit(data).is_some())
     }
 
+    /// How many variables a face has fixed, and how many rows it leaves out, if it is on the stack.
+    pub(crate) fn left_out(&self, data: &Data) -> Option<[usize; 2]> {
+        self.stack.find::<conic_face::LeaveOut>(data).map(|own| own.0.left_out())
+    }
+
     /// The problem before its PSD blocks were split, if they were.
     pub(crate) fn unsplit<'a>(&'a self, data: &'a Data) -> Option<&'a Program> {
         let (step, whole) = self.stack.find::<Chordal>(data)?;

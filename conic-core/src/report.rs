@@ -136,6 +136,12 @@ pub struct Report {
     pub replaced_pivots: usize,
     /// The solves by CG that ended short of their tolerance.
     pub unconverged_solves: usize,
+    /// The rows that the policy's face kept out of the solve, up to its end.
+    pub rows_left_out: usize,
+    /// The variables that it held on their bounds.
+    pub variables_fixed: usize,
+    /// How often the face had to be revised. If that is common, train again.
+    pub wrong_guesses: usize,
     handovers: [Option<Handover>; 12],
 }
 
@@ -174,6 +180,14 @@ impl Display for Report {
             "linear solver: {}; factorizations: {}",
             self.linear_solver, self.factorizations
         )?;
+        if self.rows_left_out + self.wrong_guesses > 0 {
+            let Self { rows_left_out: rows, variables_fixed: fixed, wrong_guesses: wrong, .. } =
+                self;
+            write!(
+                out,
+                "; rows left out: {rows}; variables fixed: {fixed}; wrong guesses: {wrong}"
+            )?;
+        }
         for (index, handover) in self.handovers().enumerate() {
             write!(out, "{}{handover}", if index == 0 { "; hand-overs: " } else { ", " })?;
         }

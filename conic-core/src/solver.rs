@@ -15,7 +15,7 @@ use crate::log::Log;
 use crate::policy::{Plan, Policy};
 use crate::reduce::Usage;
 use crate::settings::{check_constant, check_tolerance};
-use crate::solution::INDEFINITE;
+use crate::solution::{IDLE_FACE, INDEFINITE};
 use crate::{Cone, Error, Problem, Report, Settings, Solution, Start};
 
 /// A problem that is set up for solving again and again. For one solve, [`solve`](crate::solve())
@@ -32,6 +32,8 @@ pub struct Solver {
     pub(crate) solution: Solution,
     /// The time spent on setup and updates since the last solve.
     setup: Duration,
+    /// Whether the user is yet to be told that the policy has a face for another pattern.
+    idle_face: bool,
 }
 
 /// What the user gave.
@@ -91,7 +93,9 @@ impl Solver {
         let given =
             Given { data, cones: problem.cones.clone(), settings: settings.clone(), policy, plan };
         let driver = Driver::new(given.task(), usage)?;
-        Ok(Self { given, driver, solution, setup: started.elapsed() })
+        let face = given.policy.as_ref().and_then(|policy| policy.face());
+        let idle_face = face.is_some_and(|face| !face.fits(&given.data.a, &given.data.blocks));
+        Ok(Self { given, driver, solution, setup: started.elapsed(), idle_face })
     }
 
     /// Counts the time that the caller took to state the data as setup of the next solve.
@@ -114,6 +118,9 @@ impl Solver {
         let case = Case { data: task.data, solution, tolerance: Tolerance::of(task.settings) };
         let limits = Limits::new(started.checked_sub(setup).unwrap_or(started));
         solution.status = self.driver.run(&mut Job { task, case, limits, log: Log::default() });
+        if solution.status != crate::Status::Stalled && std::mem::take(&mut self.idle_face) {
+            solution.warnings = &[IDLE_FACE, INDEFINITE][..=solution.warnings.len().min(1)];
+        }
         solution.iterations = solution.report.steps();
         solution.setup_seconds = setup.as_secs_f64();
         solution.solve_seconds = started.elapsed().as_secs_f64();

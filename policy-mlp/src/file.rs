@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use crate::Model;
 
 const FORMAT: &str = "conic-unfold-policy";
-/// Version 2 adds the route and the shift. A policy with neither is written as version 1.
-const VERSION: u64 = 2;
+/// Version 2 adds the route and the shift, and 3 the face and the metric. A policy is written in the first that holds it.
+const VERSION: u64 = 3;
 const MAX_BYTES: u64 = 256 << 20;
 
 /// Why a policy could not be read or written.
@@ -121,7 +121,7 @@ impl PolicyFile {
         let Self { model, training } = self.clone();
         let text = serde_json::to_string(&Stored {
             format: FORMAT.into(),
-            version: if model.is_of_version_1() { 1 } else { VERSION },
+            version: model.version(),
             training,
             model,
         })?;

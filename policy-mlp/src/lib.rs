@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 
 mod affine;
+mod face;
 mod file;
 mod grouped;
 mod mlp;

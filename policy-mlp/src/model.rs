@@ -1,7 +1,9 @@
 //! Any of the policies that a file can hold.
 
+use conic_core::Method;
 use conic_core::admm::{Iterate, ScaledProblem, Theta};
-use conic_core::policy::{Answer, Cotangents, Learnable, Plan, Policy, View, WarmStart};
+use conic_core::policy::{Answer, Cotangents, Face, Learnable, Plan, Policy, View, WarmStart};
+use conic_face::Usage;
 use serde::{Deserialize, Deserializer, Serialize};
 
 use crate::{AffineStart, GroupedPolicy, PaperPolicy, Shift};
@@ -15,7 +17,7 @@ enum Kind {
 }
 
 /// A policy that can be stored: a [`Plan`] alone, a [`GroupedPolicy`] or a [`PaperPolicy`], with
-/// or without an [`AffineStart`], and a learned start for the problems of a run.
+/// or without an [`AffineStart`], a learned start for the problems of a run, and a face.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Model {
     #[serde(flatten, deserialize_with = "checked")]
@@ -24,6 +26,8 @@ pub struct Model {
     start: Option<AffineStart>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     shift: Option<Shift>,
+    #[serde(default, skip_serializing_if = "Option::is_none", with = "crate::face")]
+    face: Option<Face>,
 }
 
 fn checked<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Kind, D::Error> {
@@ -38,19 +42,19 @@ fn checked<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Kind, D::Error>
 
 impl From<Plan> for Model {
     fn from(plan: Plan) -> Self {
-        Self { kind: Kind::Constants(plan), start: None, shift: None }
+        Self { kind: Kind::Constants(plan), start: None, shift: None, face: None }
     }
 }
 
 impl From<GroupedPolicy> for Model {
     fn from(policy: GroupedPolicy) -> Self {
-        Self { kind: Kind::Grouped(policy), start: None, shift: None }
+        Self { kind: Kind::Grouped(policy), start: None, shift: None, face: None }
     }
 }
 
 impl From<PaperPolicy> for Model {
     fn from(policy: PaperPolicy) -> Self {
-        Self { kind: Kind::Paper(policy), start: None, shift: None }
+        Self { kind: Kind::Paper(policy), start: None, shift: None, face: None }
     }
 }
 
@@ -80,8 +84,33 @@ impl Model {
         self.shift.as_ref()
     }
 
-    pub(crate) fn is_of_version_1(&self) -> bool {
-        self.shift.is_none() && !crate::plan::has_route(&self.plan())
+    /// The same policy, with this guess at the constraints that matter.
+    #[doc(hidden)]
+    pub fn with_face(self, face: Option<Face>) -> Self {
+        Self { face, ..self }
+    }
+
+    /// The same policy without its learned starts.
+    #[doc(hidden)]
+    pub fn without_starts(self) -> Self {
+        Self { start: None, shift: None, ..self }
+    }
+
+    /// The same face and starts, with a plan in place of the network.
+    #[doc(hidden)]
+    pub fn with_constants(self, mut plan: Plan) -> Self {
+        plan.presolve = true;
+        Self { kind: Kind::Constants(plan), ..self }
+    }
+
+    /// The first version of the file that can hold it.
+    pub(crate) fn version(&self) -> u64 {
+        match self.face {
+            Some(_) => 3,
+            None if matches!(&self.kind, Kind::Grouped(own) if own.needs_version_3()) => 3,
+            None if self.shift.is_some() || crate::plan::has_route(&self.plan()) => 2,
+            None => 1,
+        }
     }
 
     /// The constants around the network, to be changed.
@@ -112,7 +141,13 @@ impl Model {
 
 impl Policy for Model {
     fn plan(&self) -> Plan {
-        self.inner().plan()
+        let mut plan = self.inner().plan();
+        // Presolve depends on the values, so what is learned of a size or of ADMM is learned without it.
+        let steers = self.network().is_some()
+            || [plan.cold_method, plan.warm_method].contains(&Method::Admm);
+        let pivots = self.face.as_ref().is_some_and(|face| face.usage != Usage::LeaveOut);
+        plan.presolve &= !(steers || pivots || self.start.is_some() || self.shift.is_some());
+        plan
     }
 
     fn memory(&self, problem: &ScaledProblem) -> usize {
@@ -136,6 +171,10 @@ impl Policy for Model {
 
     fn follow(&self, problem: &ScaledProblem, last: &Answer, iterate: &mut Iterate) -> Option<f64> {
         self.shift.as_ref()?.follow(problem, last, iterate)
+    }
+
+    fn face(&self) -> Option<&Face> {
+        self.face.as_ref()
     }
 
     fn work(&self, problem: &ScaledProblem) -> f64 {

@@ -10,14 +10,19 @@ use crate::Error;
 use crate::joint::Joint;
 
 const FORMAT: &str = "conic-unfold-checkpoint";
-/// Version 2 may hold models of version 2.
-const VERSION: u64 = 2;
+/// It may hold models up to the same version.
+const VERSION: u64 = 3;
 
 /// A network in training.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Run {
     pub(crate) model: Model,
     pub(crate) adam: Adam,
+    /// The problems in each update, and about its work.
+    #[serde(default)]
+    pub(crate) batch: Option<usize>,
+    #[serde(default)]
+    pub(crate) update_work: f64,
     /// The updates made when it was last validated.
     pub(crate) validated: usize,
     /// The mean loss of each update.
@@ -49,7 +54,15 @@ impl Candidate {
 
 impl Run {
     pub(crate) fn new(model: impl Into<Model>, adam: Adam) -> Self {
-        Self { model: model.into(), adam, validated: 0, losses: Vec::new(), best: None }
+        Self {
+            model: model.into(),
+            adam,
+            batch: None,
+            update_work: 0.0,
+            validated: 0,
+            losses: Vec::new(),
+            best: None,
+        }
     }
 
     /// In runs, `lasts` has the answer before each problem.
@@ -82,6 +95,9 @@ pub struct Checkpoint {
     format: String,
     version: u64,
     fingerprint: String,
+    /// A face with nothing else. The rest may build on it.
+    #[serde(default)]
+    pub(crate) faced: Option<Candidate>,
     pub(crate) constants: Option<Candidate>,
     pub(crate) runs: Vec<Run>,
     /// The constants or the network, with a learned start.
@@ -100,6 +116,7 @@ impl Checkpoint {
                 format: FORMAT.into(),
                 version: VERSION,
                 fingerprint,
+                faced: None,
                 constants: None,
                 runs: Vec::new(),
                 started: None,
@@ -115,6 +132,14 @@ impl Checkpoint {
     /// That version.
     pub(crate) fn network(&self) -> Option<&Candidate> {
         self.runs[self.leader()?].best.as_ref()
+    }
+
+    /// The best of each kind, under the name of its row in the final table.
+    pub(crate) fn candidates(&self) -> impl Iterator<Item = (&'static str, &Candidate)> {
+        let all =
+            [self.faced.as_ref(), self.constants.as_ref(), self.network(), self.started.as_ref()];
+        let named = ["face", "constants", "network", "start"].into_iter().zip(all);
+        named.filter_map(|(name, candidate)| Some((name, candidate?)))
     }
 
     /// The checkpoint as versioned JSON.

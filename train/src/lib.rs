@@ -3,8 +3,10 @@
 mod adapted;
 mod checkpoint;
 mod examples;
+mod face;
 mod fit;
 mod joint;
+mod networks;
 mod options;
 mod paper;
 mod progress;

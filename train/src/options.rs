@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use conic_core::Settings;
 use conic_core::backend::Backend;
 
+use crate::progress::Pace;
 use crate::{Checkpoint, Error, Meter};
 
 /// How to train.
@@ -55,6 +56,8 @@ pub struct Options {
     pub resume: Option<Checkpoint>,
     /// Is told how much of the job is done. Default none.
     pub meter: Option<Arc<dyn Meter>>,
+    /// Counts the work for the meter.
+    pub(crate) pace: Arc<Pace>,
 }
 
 impl Default for Options {
@@ -70,6 +73,7 @@ impl Default for Options {
             cancel: None,
             resume: None,
             meter: None,
+            pace: Arc::default(),
         }
     }
 }

@@ -16,6 +16,8 @@ const LONG: usize = 100;
 const EPOCHS: f64 = 100.0;
 const RATES: [f64; 2] = [1e-4, 1e-5];
 const CLIP: f64 = 1.0;
+/// For the progress bar, an epoch outweighs the other stages.
+const EPOCH_WORK: f64 = 1e10;
 
 /// The steps that the paper's recipe unrolls: 50 if its baseline solves most of `problems` to `eps`
 /// within those, and else 100. A rollout that ends before the residuals start to fall teaches the
@@ -47,12 +49,13 @@ impl Session<'_> {
             (EPOCHS * self.options.effort).ceil() as usize,
             training.len().div_ceil(trainer.batch),
         );
+        self.options.pace.enter(Stage::Networks);
         let untrained = PaperPolicy::new(steps, true, seed);
         if self.state.runs.is_empty() {
             let adam = Adam::new(RATES, CLIP, epochs.saturating_mul(epoch));
             self.state.runs.push(Run::new(untrained.clone(), adam));
         }
-        let Run { model, adam, validated, losses, best } = &mut self.state.runs[0];
+        let Run { model, adam, validated, losses, best, .. } = &mut self.state.runs[0];
         let proceed = |outcomes: &[_]| {
             losses.extend(mean_loss(outcomes));
             self.options.proceed().is_ok()
@@ -60,7 +63,9 @@ impl Session<'_> {
         trainer.epochs((model, adam), [training, validation], proceed, |model, done, cost| {
             Candidate { model: model.clone(), cost }.offer_to(best);
             *validated = done * epoch;
-            self.progress.reach(Stage::Networks, done as f64 / epochs as f64);
+            let pace = &self.options.pace;
+            pace.expect(Stage::Networks, EPOCH_WORK * (epochs + 1).saturating_sub(done) as f64);
+            pace.spend(EPOCH_WORK);
             self.progress.say(format_args!(
                 "epoch {done} of {epochs}: median final residual {cost:.2e} after {steps} steps"
             ));

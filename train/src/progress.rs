@@ -1,6 +1,7 @@
 //! How far training has got: lines of text, and the part of the whole job that is done.
 
 use std::fmt::{Debug, Display};
+use std::sync::{Arc, Mutex};
 
 use conic_core::{Method, Policy};
 use policy_mlp::Model;
@@ -14,6 +15,8 @@ pub trait Meter: Debug + Send + Sync {
 /// In the order that they come. A job may skip some.
 #[derive(Clone, Copy)]
 pub(crate) enum Stage {
+    Examples,
+    Face,
     Methods,
     Constants,
     Networks,
@@ -21,50 +24,90 @@ pub(crate) enum Stage {
     Test,
 }
 
-/// Where each stage begins, and the last ends: for cold solves, and for runs.
-const BOUNDS: [[f64; 6]; 2] =
-    [[0.03, 0.05, 0.2, 0.92, 0.96, 1.0], [0.08, 0.35, 0.55, 0.92, 0.92, 1.0]];
+const STAGES: usize = Stage::Test as usize + 1;
 
-pub(crate) struct Progress<'a> {
-    print: &'a mut dyn FnMut(&str),
-    meter: Option<&'a dyn Meter>,
-    in_runs: bool,
+#[derive(Debug, Default)]
+struct Ledger {
+    /// The work that each stage is still expected to take.
+    left: [f64; STAGES],
+    stage: usize,
     done: f64,
-    /// The updates that all networks together will have made at the end.
-    pub(crate) updates: usize,
 }
 
-impl<'a> Progress<'a> {
-    pub(crate) fn new(
-        print: &'a mut dyn FnMut(&str),
-        meter: Option<&'a dyn Meter>,
-        in_runs: bool,
-    ) -> Self {
-        Self { print, meter, in_runs, done: 0.0, updates: 1 }
+/// Turns counted work into the part of the job that is done. Each piece of work takes its share of
+/// what is left, so a revised estimate changes the bar's speed and never sets it back.
+#[derive(Debug, Default)]
+pub(crate) struct Pace {
+    meter: Option<Arc<dyn Meter>>,
+    ledger: Mutex<Ledger>,
+}
+
+impl Pace {
+    pub(crate) fn new(meter: Option<Arc<dyn Meter>>) -> Self {
+        Self { meter, ledger: Mutex::default() }
     }
 
-    /// Notes that this `part` of a stage is done.
-    pub(crate) fn reach(&mut self, stage: Stage, part: f64) {
-        let bounds = &BOUNDS[usize::from(self.in_runs)][stage as usize..];
-        self.done = self.done.max(bounds[0] + part.min(1.0) * (bounds[1] - bounds[0]));
-        self.meter.inspect(|meter| meter.reach(self.done));
+    fn with<T: Default>(&self, change: impl FnOnce(&mut Ledger) -> T) -> T {
+        self.ledger.lock().map(|mut ledger| change(&mut ledger)).unwrap_or_default()
     }
 
-    /// Notes the updates that all networks together have made.
-    pub(crate) fn count(&mut self, updates: usize) {
-        self.reach(Stage::Networks, updates as f64 / self.updates.max(1) as f64);
+    /// Revises what a stage has left to do.
+    pub(crate) fn expect(&self, stage: Stage, work: f64) {
+        self.with(|ledger| ledger.left[stage as usize] = work);
     }
 
+    pub(crate) fn enter(&self, stage: Stage) {
+        self.with(|ledger| ledger.stage = stage as usize);
+    }
+
+    /// Notes work of the present stage.
+    pub(crate) fn spend(&self, work: f64) {
+        self.with(|Ledger { left, stage, done }| {
+            // A stage that overruns is expected to go on for a little longer.
+            left[*stage] = (left[*stage] - work).max(work);
+            let share = work / (work + left[*stage..].iter().sum::<f64>());
+            *done += if share.is_finite() { (0.999 - *done) * share } else { 0.0 };
+            self.meter.as_ref().inspect(|meter| meter.reach(*done));
+        });
+    }
+
+    pub(crate) fn finish(&self) {
+        self.with(|ledger| ledger.done = 1.0);
+        self.meter.as_ref().inspect(|meter| meter.reach(1.0));
+    }
+}
+
+pub(crate) struct Progress<'a> {
+    pub(crate) print: &'a mut dyn FnMut(&str),
+    pub(crate) pace: &'a Pace,
+}
+
+impl Progress<'_> {
     pub(crate) fn say(&mut self, text: impl Display) {
-        (self.print)(&format!("{:3.0}%  {text}", (100.0 * self.done).floor()));
+        let done = self.pace.with(|ledger| ledger.done);
+        (self.print)(&format!("{:3.0}%  {text}", (100.0 * done).floor()));
     }
 
     /// Reports on a candidate without a network, under the name of its row in the final table.
     pub(crate) fn tried(&mut self, model: &Model, speed_up: f64) {
-        let name = if model.shift().is_some() { "start" } else { "constants" };
         let plan = model.plan();
         let method =
             if plan.warm_method == Method::Auto { plan.cold_method } else { plan.warm_method };
-        self.say(format_args!("{name}, by {method}: speed-up {speed_up:.2}"));
+        self.say(format_args!("{}, by {method}: speed-up {speed_up:.2}", row_name(model)));
+    }
+}
+
+/// Whether a model is no more than a face, with the route that its usage implies.
+pub(crate) fn is_face_alone(model: &Model) -> bool {
+    let pivots = model.face().is_some_and(|face| face.usage != conic_face::Usage::LeaveOut);
+    let unrouted = [model.plan().cold_method, model.plan().warm_method] == [Method::Auto; 2];
+    model.face().is_some() && model.kind() == "constants" && (pivots || unrouted)
+}
+
+fn row_name(model: &Model) -> &'static str {
+    match model.shift() {
+        Some(_) => "start",
+        None if is_face_alone(model) => "face",
+        None => "constants",
     }
 }

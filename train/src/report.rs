@@ -3,10 +3,13 @@
 use std::fmt;
 use std::sync::Arc;
 
+use conic_core::policy::Plan;
 use conic_core::{Method, Policy, Solution, Status};
+use conic_face::Side;
 use conic_kernels::vector::median;
 use policy_mlp::{Model, PolicyFile};
 
+use crate::progress::is_face_alone;
 use crate::score::{MAX_STEPS, Set, objective_error, play};
 use crate::{Checkpoint, Error, Options, Skipped};
 
@@ -17,7 +20,7 @@ const REPEATS: usize = 3;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Measured {
-    /// `plain`, `constants`, `network`, or `start` for either of those with a learned start.
+    /// `plain`, `face`, `constants`, `network`, or `start` for any of those with a learned start.
     pub name: &'static str,
     /// How many it solved.
     pub solved: usize,
@@ -50,6 +53,9 @@ pub struct Trained {
     pub chosen: &'static str,
     /// The plain solver and what was learned, on the test examples. It is empty if cancelled.
     pub comparison: Vec<Measured>,
+    /// The speed-up in time that each part of the policy adds to those before it: `face`,
+    /// `constants`, `start` and `network`, as far as it has them.
+    pub earned: Vec<(&'static str, f64)>,
     /// The positions of the test examples among the problems.
     pub test: Vec<usize>,
     /// For each network that was trained, the mean loss of each update.
@@ -84,9 +90,10 @@ fn timed(
         for (position, problem) in set.problems.iter().enumerate().filter(|_| set.runs.is_empty()) {
             take(position, &conic_core::solve(problem, &settings, policy.clone())?);
         }
-        set.runs
-            .iter()
-            .try_for_each(|run| play((set, run.clone()), policy.clone(), &settings, &mut take))?;
+        for run in &set.runs {
+            play((set, run.clone()), policy.clone(), &settings, &mut take)?;
+        }
+        options.pace.spend(round.iter().map(|own| own.1.work).sum());
         round.iter_mut().zip(&best).for_each(|(new, old)| new.2 = new.2.min(old.2));
         best = round;
         // A long solve averages out the noise by itself.
@@ -132,6 +139,66 @@ pub(crate) fn measure(
     entrants.iter().map(row).collect()
 }
 
+/// Builds `model` up part by part, and times each stage that is not among the measured entrants.
+pub(crate) fn earnings(
+    model: &Model,
+    (entrants, rows): (&[(&'static str, Option<&Model>)], &Vec<Measured>),
+    set: &Set,
+    options: &Options,
+) -> Result<Vec<(&'static str, f64)>, Error> {
+    if !entrants.iter().any(|entrant| entrant.1 == Some(model)) {
+        return Ok(Vec::new());
+    }
+    // A network's plan has the constants that it started from, and leans on its actions.
+    let mut constants = model.clone();
+    if model.kind() != "constants" {
+        let (mut plan, plain) = (model.plan(), Plan::default());
+        (plan.horizon, plan.anderson_from, plan.alpha) = (0, 0, plain.alpha);
+        let same_route = |own: &&Model| {
+            let own = own.plan();
+            (own.cold_method, own.warm_method) == (plan.cold_method, plan.warm_method)
+        };
+        let searched = entrants.iter().find(|entrant| entrant.0 == "constants");
+        let searched = searched.and_then(|entrant| entrant.1).filter(same_route).map(Model::plan);
+        constants = constants.with_constants(searched.unwrap_or(plan));
+    }
+    let bare = constants.clone().without_starts();
+    let face = match is_face_alone(&bare) {
+        true => Some(bare.clone()),
+        false => model.face().map(|face| crate::session::plain().with_face(Some(face.clone()))),
+    };
+    let stages = [("constants", bare), ("start", constants), ("network", model.clone())];
+    let (mut earned, mut last) = (Vec::new(), (None, rows[0].seconds));
+    for (name, stage) in face.map(|face| ("face", face)).into_iter().chain(stages) {
+        if last.0.as_ref() != Some(&stage) {
+            let seconds = match entrants.iter().position(|entrant| entrant.1 == Some(&stage)) {
+                Some(row) => rows[row].seconds,
+                None => measure(&[(name, Some(&stage))], set, options)?[0].seconds,
+            };
+            earned.push((name, last.1 / seconds));
+            last = (Some(stage), seconds);
+        }
+    }
+    Ok(earned)
+}
+
+impl Trained {
+    /// The face, and what each part earns.
+    fn describe_parts(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(face) = self.file.model.face() {
+            let count = |side| face.sides.iter().filter(|own| **own == side).count();
+            let (slack, tight, rows) = (count(Side::Slack), count(Side::Tight), face.sides.len());
+            writeln!(
+                out,
+                "Its face takes {slack} of {rows} rows for slack, and {tight} for tight."
+            )?;
+        }
+        let parts = self.earned.iter().map(|(name, factor)| format!("{name} {factor:.2}"));
+        let parts = Vec::from_iter(parts).join(", ");
+        writeln!(out, "What each part earns in time, on top of those before it: {parts}.")
+    }
+}
+
 impl fmt::Display for Trained {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Some(plain) = self.comparison.first() else {
@@ -167,7 +234,15 @@ impl fmt::Display for Trained {
                 if self.in_runs {
                     write!(out, "({:.2} at the worst) ", plain.most_seconds / own.most_seconds)?;
                 }
-                writeln!(out, "here, and {gain:.2} in work on validation.")
+                writeln!(out, "here, and {gain:.2} in work on validation.")?;
+                self.describe_parts(out)?;
+                if time < 1.0 {
+                    writeln!(
+                        out,
+                        "Warning: by the clock, this policy is slower than the plain solver."
+                    )?;
+                }
+                Ok(())
             }
             (false, "plain") => writeln!(
                 out,

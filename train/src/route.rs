@@ -1,14 +1,15 @@
 //! Tries the methods other than ADMM on a family, and for runs each with its best start.
 
-use conic_core::policy::{Answer, Plan};
+use std::cell::Cell;
+
+use conic_core::policy::{Answer, Face, Plan};
 use conic_core::{Cone, Method};
 use policy_mlp::{Model, Shift};
 
 use crate::checkpoint::Candidate;
 use crate::options::Halt;
-use crate::progress::Stage;
 use crate::score::{Score, Set};
-use crate::session::Session;
+use crate::session::{HOPELESS, Session};
 
 /// With the last, the interior-point method starts cold.
 const SMOOTHINGS: [f64; 6] = [1e-3, 1e-2, 1e-1, 1e-4, 1e-6, 0.0];
@@ -21,8 +22,10 @@ const RIDGES: [f64; 2] = [1e-4, 3e-2];
 const BUDGET: f64 = 12e9;
 /// About how many tries that should pay for.
 const TRIES: f64 = 30.0;
-/// No start saves a method that costs this many times the plain solver.
-const HOPELESS: f64 = 2.2;
+/// With more, the dual active-set method takes seconds to find that its dense matrices are too large.
+const MAX_INEQUALITIES: usize = 5000;
+/// Tuning is judged on no fewer problems.
+const LEAST_PROBLEMS: usize = 6;
 /// A start makes the policy file larger, so it must gain this factor.
 const LEAST_GAIN: f64 = 1.02;
 
@@ -46,7 +49,10 @@ impl Session<'_> {
     fn methods(&self) -> Vec<Method> {
         let (training, mut methods) = (&self.examples.training, Vec::new());
         let cones = || training.problems.iter().flat_map(|problem| &problem.cones);
-        if cones().all(|cone| matches!(cone, Cone::Zero(_) | Cone::Nonnegative(_))) {
+        let count = |cone: &Cone| if let Cone::Nonnegative(rows) = cone { *rows } else { 0 };
+        if cones().all(|cone| matches!(cone, Cone::Zero(_) | Cone::Nonnegative(_)))
+            && cones().map(count).sum::<usize>() <= MAX_INEQUALITIES * training.problems.len()
+        {
             methods.push(Method::ActiveSet);
         }
         // Where the plain solver never hands over on PSD blocks, one try can outlast all training.
@@ -57,56 +63,71 @@ impl Session<'_> {
     }
 
     /// Each other method from a cold start.
-    pub(crate) fn cold_routes(&self) -> Result<Vec<Candidate>, Halt> {
+    pub(crate) fn cold_routes(&mut self, face: Option<&Face>) -> Result<Vec<Candidate>, Halt> {
+        let methods = self.methods();
         let candidate = |method| {
             let mut plan = Plan::default();
             plan.cold_method = method;
-            self.candidate(plan.into())
+            self.contender(Model::from(plan).with_face(face.cloned()))
         };
-        self.methods().into_iter().map(candidate).collect()
+        methods.into_iter().map(candidate).collect()
     }
 
-    /// For each other method, its best constants from the last answer, and with a learned start.
-    pub(crate) fn warm_routes(&mut self, shifts: &[Shift]) -> Result<Vec<Candidate>, Halt> {
-        let (examples, mut set, mut found) = (self.examples, Set::default(), Vec::new());
-        let affordable = BUDGET * self.options.effort / (TRIES * examples.training.plain.mean());
+    /// As many of the problems of the runs as the tries can afford.
+    fn tuning_set(&self) -> Set {
+        let (examples, mut set) = (self.examples, Set::default());
+        let affordable = (BUDGET * self.options.effort / (TRIES * self.bar)) as usize;
         for part in [&examples.validation, &examples.training] {
             for run in &part.runs {
-                if set.runs.len() < 2 || (set.problems.len() as f64) < affordable {
-                    set.add_from(part, run.clone());
+                let room = affordable.max(LEAST_PROBLEMS).saturating_sub(set.problems.len());
+                if room > 1 {
+                    set.add_from(part, run.start..run.start + run.len().min(room));
                 }
             }
         }
-        set.plain = examples.validation.plain.clone();
+        set
+    }
+
+    /// For each other method, its best constants from the last answer, and with a learned start.
+    pub(crate) fn warm_routes(
+        &mut self,
+        face: Option<&Face>,
+        shifts: &[Shift],
+    ) -> Result<Vec<Candidate>, Halt> {
+        let (set, options, mut found) = (self.tuning_set(), self.options, Vec::new());
         for method in self.methods() {
             let model = |[smoothing, weight]: [f64; 2], shift: Option<&Shift>| {
                 let mut plan = Plan::default();
                 (plan.warm_method, plan.smoothing, plan.smoothing_weight) =
                     (method, smoothing, weight);
-                Model::from(plan).with_shift(shift.cloned())
+                Model::from(plan).with_shift(shift.cloned()).with_face(face.cloned())
             };
+            let (limit, hopeless, left) = (self.limit(), HOPELESS * self.bar, Cell::new(0.0));
             let scored = |constants, shift| {
-                let score = Score::of(
-                    Some(&model(constants, shift)),
-                    &set,
-                    self.options,
-                    set.plain.step_limit(),
-                )?;
+                if left.get() < 0.0 {
+                    return Ok((constants, f64::MAX));
+                }
+                let score = Score::of(Some(&model(constants, shift)), &set, options, limit)?;
+                // No smoothing makes up for that much.
+                let far = score.cost() > 2.0 * hopeless;
+                left.set(if far { -1.0 } else { left.get() - score.spent });
                 Ok::<_, Halt>((constants, score.cost()))
             };
-            let tuned = |shift| tune_smoothing(method, |constants| scored(constants, shift));
+            let tuned = |shift| {
+                left.set(0.75 * BUDGET * options.effort.max(1.0));
+                tune_smoothing(method, |constants| scored(constants, shift))
+            };
             let Some((constants, bar)) = tuned(None)? else { continue };
-            let mut own = vec![self.candidate(model(constants, None))?];
+            let mut own = vec![self.contender(model(constants, None))?];
             let warm = [constants[0].max(SMOOTHINGS[0]), 1.0];
-            let tries = shifts.iter().filter(|_| bar < HOPELESS * set.plain.cost());
+            let tries = shifts.iter().filter(|_| bar < hopeless).inspect(|_| left.set(0.0));
             if let Some((shift, _)) =
                 least(tries.map(|shift| Ok((shift, scored(warm, Some(shift))?.1))))?
                 && let Some((constants, _)) =
                     tuned(Some(shift))?.filter(|own| LEAST_GAIN * own.1 < bar)
             {
-                own.push(self.candidate(model(constants, Some(shift)))?);
+                own.push(self.contender(model(constants, Some(shift)))?);
             }
-            self.progress.reach(Stage::Methods, 0.5);
             for candidate in &own {
                 self.progress.tried(&candidate.model, self.gain(candidate.cost));
             }

@@ -18,6 +18,8 @@ pub(crate) const MAX_STEPS: usize = 20_000;
 const OBJECTIVE_SLACK: f64 = 4.0;
 /// The weight of the worst step of runs, beside the mean.
 const WORST_WEIGHT: f64 = 0.25;
+/// Cold solves are made in parts that end here, so that a hopeless candidate is dropped early.
+const PARTS: [usize; 3] = [2, 8, usize::MAX];
 /// About how many steps of ADMM a step of another method is worth.
 const NEWTON_STEP: usize = 8;
 
@@ -31,7 +33,7 @@ pub(crate) struct Set {
     pub(crate) runs: Vec<Range<usize>>,
     /// Their accurate objectives, or NaN where there is none.
     pub(crate) optima: Vec<f64>,
-    /// In runs, their accurate answers.
+    /// Their answers, which in runs are accurate.
     pub(crate) answers: Vec<Answer>,
     pub(crate) plain: Score,
 }
@@ -43,10 +45,28 @@ impl Set {
         self.problems.extend_from_slice(&other.problems[places.clone()]);
         self.positions.extend(&other.positions[places.clone()]);
         self.optima.extend(&other.optima[places.clone()]);
+        self.answers.extend_from_slice(&other.answers[places]);
         if !other.runs.is_empty() {
-            self.answers.extend_from_slice(&other.answers[places]);
             self.runs.push(start..self.problems.len());
         }
+    }
+}
+
+/// What a candidate may take for one problem.
+#[derive(Clone, Copy)]
+pub(crate) struct Limit {
+    pub(crate) steps: usize,
+    /// With this mean work it is hopeless, and is not played out.
+    pub(crate) work: f64,
+}
+
+impl Limit {
+    pub(crate) const NONE: Self = Self { steps: MAX_STEPS, work: f64::INFINITY };
+
+    /// Whether this work, on the first `count` of `total` problems, leaves no hope. A few problems
+    /// say less than many.
+    fn is_passed(self, work: f64, count: usize, total: usize) -> bool {
+        work > self.work * (count + 2 + count / 4).min(total) as f64
     }
 }
 
@@ -72,20 +92,20 @@ pub(crate) fn objective_error(solution: &Solution, optimum: f64) -> f64 {
 }
 
 /// Solves a run as a controller would, and shows `take` each step but the first, with its position.
-/// `take` may end it. The first solve is not held to `max_iter`.
+/// `take` may end it. The first solve is not held to `max_iter`, and its work is returned.
 pub(crate) fn play(
     (set, run): (&Set, Range<usize>),
     policy: Option<Arc<dyn Policy>>,
     settings: &Settings,
     mut take: impl FnMut(usize, &Solution) -> bool,
-) -> Result<(), Error> {
+) -> Result<f64, Error> {
     let (mut settings, max_iter) = (settings.clone(), settings.max_iter);
     (settings.threads, settings.max_iter) = (1, MAX_STEPS);
     let mut solver = match policy {
         Some(policy) => Solver::with_policy(&set.problems[run.start], &settings, policy)?,
         None => Solver::new(&set.problems[run.start], &settings)?,
     };
-    solver.solve();
+    let first = solver.solve().work;
     solver.set_limits(max_iter, None);
     for position in run.skip(1) {
         solver.update(&set.problems[position])?;
@@ -93,7 +113,7 @@ pub(crate) fn play(
             break;
         }
     }
-    Ok(())
+    Ok(first)
 }
 
 impl Score {
@@ -121,34 +141,40 @@ impl Score {
         model: Option<&Model>,
         set: &Set,
         options: &Options,
-        max_iter: usize,
+        limit: Limit,
     ) -> Result<Self, Halt> {
         let (policy, settings) = (
             model.map(|model| Arc::new(model.clone()) as Arc<dyn Policy>),
-            options.settings(max_iter),
+            options.settings(limit.steps),
         );
         let mut score = Self { in_runs: !set.runs.is_empty(), ..Self::default() };
-        if set.runs.is_empty() {
-            for (solution, &optimum) in
-                solve_batch(&set.problems, &settings, policy.clone()).into_iter().zip(&set.optima)
-            {
-                score.add(&solution?, optimum, options.eps);
+        let total = set.problems.len();
+        for end in PARTS.into_iter().filter(|_| set.runs.is_empty()).map(|end| end.min(total)) {
+            let part = score.work.len()..end;
+            let solutions = solve_batch(&set.problems[part.clone()], &settings, policy.clone());
+            for (solution, &optimum) in solutions.into_iter().zip(&set.optima[part]) {
+                let solution = solution?;
+                options.pace.spend(solution.work);
+                score.add(&solution, optimum, options.eps);
+            }
+            if limit.is_passed(score.spent, end, total) {
+                break;
             }
         }
-        // A run that has cost twice as much as the plain solver's would in all is not played out.
-        let hopeless =
-            if set.plain.work.is_empty() { f64::INFINITY } else { 2.0 * set.plain.mean() };
         let played = set.runs.par_iter().with_max_len(1).map(|run| {
-            let (mut solutions, mut left) = (Vec::new(), hopeless * run.len() as f64);
+            let (mut solutions, mut work) = (Vec::new(), 0.0);
             let take = |position, solution: &Solution| {
                 solutions.push((position, solution.clone()));
-                left -= solution.work;
-                left > 0.0
+                work += solution.work;
+                !limit.is_passed(work, solutions.len(), run.len())
             };
-            play((set, run.clone()), policy.clone(), &settings, take).map(|()| solutions)
+            let first = play((set, run.clone()), policy.clone(), &settings, take)?;
+            options.pace.spend(first + work);
+            Ok::<_, Error>((first, solutions))
         });
-        for (position, solution) in played.collect::<Result<Vec<_>, _>>()?.into_iter().flatten() {
-            score.add(&solution, set.optima[position], options.eps);
+        for (first, solutions) in played.collect::<Result<Vec<_>, _>>()? {
+            score.spent += first;
+            solutions.iter().for_each(|(k, own)| score.add(own, set.optima[*k], options.eps));
         }
         options.proceed()?;
         Ok(score)

@@ -1,13 +1,14 @@
 //! A coordinate search over the constants of ADMM, on the real solver's cost to tolerance.
 
-use conic_core::Method;
 use conic_core::policy::Plan;
-use policy_mlp::{Model, Shift};
+use conic_core::{Method, Problem};
+use policy_mlp::Model;
 
 use crate::Options;
 use crate::adapted::adapted_rho;
 use crate::options::Halt;
-use crate::score::{Score, Set};
+use crate::progress::Stage;
+use crate::score::{Limit, Score, Set};
 
 /// The work of a search with two starts, at an effort of one.
 const BUDGET: f64 = 20e9;
@@ -15,6 +16,9 @@ const BUDGET: f64 = 20e9;
 const BUDGET_IN_RUNS: f64 = 8e9;
 /// About how many candidates that should pay for.
 const CANDIDATES: f64 = 100.0;
+const LEAST_CANDIDATES: f64 = 30.0;
+/// With its best `ρ`, ADMM must be within this factor of the best other method to be tuned further.
+const PROMISING: f64 = 4.0;
 /// A change must gain this factor, so that the search does not follow noise.
 const LEAST_GAIN: f64 = 1.01;
 /// A plan within this factor of the best may still train into the better network.
@@ -28,11 +32,13 @@ struct Found {
 
 struct Search<'a> {
     set: &'a Set,
-    shift: Option<&'a Shift>,
+    /// The face and the start that each plan is tried with.
+    template: &'a Model,
     options: &'a Options,
     /// The kinds of cone that are present, as positions in `Plan::rho`.
     kinds: Vec<usize>,
     step_limit: usize,
+    work_limit: f64,
     budget: f64,
     tried: Vec<Plan>,
 }
@@ -40,13 +46,16 @@ struct Search<'a> {
 impl Search<'_> {
     fn score(&mut self, plan: Plan) -> Result<Found, Halt> {
         let score = Score::of(
-            Some(&Model::from(plan.clone()).with_shift(self.shift.cloned())),
+            Some(&self.template.clone().with_constants(plan.clone())),
             self.set,
             self.options,
-            self.step_limit,
+            Limit { steps: self.step_limit, work: self.work_limit },
         )?;
         self.budget -= score.spent;
         self.step_limit = self.step_limit.min(score.step_limit());
+        if score.unsolved == 0 {
+            self.work_limit = self.work_limit.min(2.0 * score.mean());
+        }
         self.tried.push(plan.clone());
         Ok(Found { plan, score })
     }
@@ -109,10 +118,12 @@ impl Search<'_> {
     }
 }
 
-/// The best plan, and then the best with the other choice of scaling if that was near it.
+/// The best plan, and then the best with the other choice of scaling if that was near it. `stepped`
+/// are some problems without what the template leaves out, and `bar` is the cost of the best other method.
 pub(crate) fn search(
     training: &Set,
-    shift: Option<&Shift>,
+    (template, stepped): (&Model, &[Problem]),
+    bar: f64,
     options: &Options,
 ) -> Result<Vec<Plan>, Halt> {
     let budget = if training.runs.is_empty() { BUDGET } else { BUDGET_IN_RUNS } * options.effort;
@@ -123,10 +134,13 @@ pub(crate) fn search(
         let count = affordable.clamp(4, 32).min(total);
         (0..count).map(|k| k * total / count).for_each(|k| set.add_from(training, k..k + 1));
     }
-    for run in training.runs.iter().take(4) {
+    for run in training.runs.iter().take((affordable / 4).clamp(2, 4)) {
         set.add_from(training, run.start..run.end.min(run.start + (affordable / 4).clamp(4, 40)));
     }
-    set.plain = training.plain.clone();
+    // Costly problems get more work, or the search would end before it has found the right decade.
+    let budget = (LEAST_CANDIDATES * set.problems.len() as f64 * bar * options.effort)
+        .clamp(budget, 2.5 * budget);
+    options.pace.expect(Stage::Constants, budget.min(CANDIDATES * set.problems.len() as f64 * bar));
     let (problems, mut kinds) = (&set.problems, Vec::new());
     for problem in problems {
         kinds.extend(
@@ -139,8 +153,16 @@ pub(crate) fn search(
     kinds.sort_unstable();
     kinds.dedup();
     let step_limit = 30 + 2 * training.plain.quantile(0.9);
-    let mut search =
-        Search { set: &set, shift, kinds, step_limit, options, budget: 0.0, tried: Vec::new() };
+    let mut search = Search {
+        set: &set,
+        template,
+        kinds,
+        step_limit,
+        work_limit: f64::INFINITY,
+        options,
+        budget: 0.0,
+        tried: Vec::new(),
+    };
 
     // The best ρ depends on the scaling and on whether blocks are split, so each gets its own start.
     let splits = if problems[0].decomposed()?.is_some() { &[true, false][..] } else { &[true] };
@@ -155,19 +177,32 @@ pub(crate) fn search(
         *if set.runs.is_empty() { &mut plan.cold_method } else { &mut plan.warm_method } =
             Method::Admm;
         search.budget = search.budget.max(0.0) + 0.3 * budget;
-        let adapted =
-            adapted_rho(&plan, &problems[..problems.len().min(4)], options, search.step_limit)?;
+        let mut unreduced = plan.clone();
+        unreduced.presolve = false;
+        let adapted = adapted_rho(
+            &unreduced,
+            &stepped[..stepped.len().min(4).min(problems.len() / 4 + 1)],
+            options,
+            search.step_limit,
+        )?;
+        // The other start may be far behind, and must still find its way down.
+        search.work_limit = f64::INFINITY;
         let mut best = search.score(plan)?;
         search.attempt(&mut best, |plan| plan.rho = adapted)?;
         search.penalties(&mut best, 10.0)?;
         search.penalties(&mut best, 3.0)?;
+        let hopeless = best.score.cost() > 2.0 * PROMISING * bar && splits.len() == 1;
         found.push(best);
+        if hopeless {
+            break;
+        }
     }
     found.sort_by(|a, b| a.score.cost().total_cmp(&b.score.cost()));
-    let (chordal, bar) = (found[0].plan.chordal, NEAR * found[0].score.cost());
-    found.retain(|own| own.plan.chordal == chordal && own.score.cost() <= bar);
+    let (chordal, near) = (found[0].plan.chordal, NEAR * found[0].score.cost());
+    found.retain(|own| own.plan.chordal == chordal && own.score.cost() <= near);
     search.budget = search.budget.max(0.0) + 0.4 * budget;
-    for factor in [2.0, 1.4] {
+    let promising = found[0].score.cost() < PROMISING * bar;
+    for factor in [2.0, 1.4].into_iter().filter(|_| promising) {
         search.switches(&mut found[0])?;
         search.penalties(&mut found[0], factor)?;
     }

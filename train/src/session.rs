@@ -1,24 +1,64 @@
 //! One training run from end to end: examples, recipe, the choice of a policy, and its test.
 
+use std::sync::Arc;
+
 use conic_core::Problem;
 use conic_core::policy::Plan;
 use policy_mlp::{Model, PolicyFile, Record};
 
+use crate::checkpoint::Candidate;
 use crate::examples::Examples;
 use crate::options::Halt;
-use crate::progress::{Progress, Stage};
-use crate::report::measure;
-use crate::score::{MAX_STEPS, Score};
+use crate::progress::{Pace, Progress, Stage};
+use crate::report::{earnings, measure};
+use crate::score::{Limit, Score};
 use crate::{Checkpoint, Error, Options, Recipe, Trained};
 
 /// A policy must beat the plain solver by this factor to count as a gain.
 const LEAST_GAIN: f64 = 1.03;
+/// On a cold solve it must also save this much work, which handing a solver the policy may cost.
+const LEAST_SAVING: f64 = 3e3;
+/// No tuning saves a candidate that costs this many times the best.
+pub(crate) const HOPELESS: f64 = 2.5;
 
 pub(crate) struct Session<'a> {
     pub(crate) examples: &'a Examples,
     pub(crate) options: &'a Options,
     pub(crate) state: Checkpoint,
     pub(crate) progress: Progress<'a>,
+    /// The least cost on validation before the networks, which others must come near.
+    pub(crate) bar: f64,
+}
+
+impl Session<'_> {
+    /// What a candidate may take on validation.
+    pub(crate) fn limit(&self) -> Limit {
+        Limit { steps: self.examples.validation.plain.step_limit(), work: HOPELESS * self.bar }
+    }
+
+    pub(crate) fn validate(&self, model: &Model) -> Result<Score, Halt> {
+        Score::of(Some(model), &self.examples.validation, self.options, self.limit())
+    }
+
+    pub(crate) fn cost(&self, score: &Score) -> f64 {
+        score.honest_cost(&self.examples.validation.plain, self.options.eps)
+    }
+
+    /// A model with its cost on validation.
+    pub(crate) fn candidate(&self, model: Model) -> Result<Candidate, Halt> {
+        Ok(Candidate { cost: self.cost(&self.validate(&model)?), model })
+    }
+
+    /// The same for a model that may raise the bar.
+    pub(crate) fn contender(&mut self, model: Model) -> Result<Candidate, Halt> {
+        let candidate = self.candidate(model)?;
+        self.bar = self.bar.min(candidate.cost);
+        Ok(candidate)
+    }
+
+    pub(crate) fn gain(&self, cost: f64) -> f64 {
+        self.examples.validation.plain.cost() / cost
+    }
 }
 
 /// The value of a stage, or `None` if it was cancelled.
@@ -31,7 +71,7 @@ fn finished<T>(outcome: Result<T, Halt>) -> Result<Option<T>, Error> {
 }
 
 /// The policy that leaves the plain solver as it is.
-fn plain() -> Model {
+pub(crate) fn plain() -> Model {
     let mut plan = Plan::default();
     plan.patience = usize::MAX;
     plan.into()
@@ -44,7 +84,8 @@ pub(crate) fn run(
     print: &mut dyn FnMut(&str),
 ) -> Result<Trained, Error> {
     let state = Checkpoint::open(options.resume.as_ref(), fingerprint(lists, in_runs, options))?;
-    let mut progress = Progress::new(print, options.meter.as_deref(), in_runs);
+    let options = &Options { pace: Arc::new(Pace::new(options.meter.clone())), ..options.clone() };
+    let mut progress = Progress { print, pace: &options.pace };
     progress.say(format_args!(
         "solving {} examples with the plain solver",
         lists.iter().map(|list| list.len()).sum::<usize>()
@@ -55,11 +96,11 @@ pub(crate) fn run(
         Examples::new(lists[0], options)
     })?;
     let (screened, examples) = (examples.is_some(), examples.unwrap_or_default());
-    progress.reach(Stage::Methods, 0.0);
     if screened && options.recipe == Recipe::Default {
         progress.say("a speed-up is the plain solver's work over a candidate's, on validation");
     }
-    let mut session = Session { examples: &examples, options, state, progress };
+    let bar = examples.validation.plain.cost();
+    let mut session = Session { examples: &examples, options, state, progress, bar };
     let complete = screened
         && finished(match options.recipe {
             Recipe::Default => session.fit(),
@@ -70,23 +111,21 @@ pub(crate) fn run(
     // The choice is short, and must be made even after a cancellation.
     let Session { state, mut progress, .. } = session;
     if complete {
-        progress.reach(Stage::Test, 0.0);
-        progress.say("choosing the policy, and timing it on the test examples");
+        options.pace.enter(Stage::Test);
     }
     let calm = Options { cancel: None, resume: None, ..options.clone() };
-    let network = state.network();
-    let mut candidates: Vec<_> =
-        state.constants.iter().chain(network).chain(&state.started).collect();
+    let mut candidates: Vec<_> = state.candidates().map(|own| own.1).collect();
     candidates.sort_by(|a, b| a.cost.total_cmp(&b.cost));
     let (mut model, mut gain, validation) = (plain(), 1.0, &examples.validation);
     for candidate in candidates.iter().filter(|_| screened) {
-        let score = finished(Score::of(Some(&candidate.model), validation, &calm, MAX_STEPS))?
+        let score = finished(Score::of(Some(&candidate.model), validation, &calm, Limit::NONE))?
             .unwrap_or_default();
         let (own, honest) = (
             score.gain(&validation.plain),
             score.honest_cost(&validation.plain, options.eps) < f64::MAX,
         );
-        let sound = honest && own >= LEAST_GAIN && score.is_sound(&validation.plain);
+        let saves = in_runs || validation.plain.mean() - score.mean() >= LEAST_SAVING;
+        let sound = honest && saves && own >= LEAST_GAIN && score.is_sound(&validation.plain);
         if sound || options.recipe == Recipe::Paper {
             (model, gain) = (candidate.model.clone(), own);
             break;
@@ -97,12 +136,18 @@ pub(crate) fn run(
     }
 
     let mut entrants = vec![("plain", None)];
-    entrants.extend(state.constants.iter().map(|constants| ("constants", Some(&constants.model))));
-    entrants.extend(network.map(|network| ("network", Some(&network.model))));
-    entrants.extend(state.started.iter().map(|started| ("start", Some(&started.model))));
-    let comparison = if complete { measure(&entrants, &examples.test, &calm)? } else { Vec::new() };
+    // Timing a hopeless candidate could take longer than all its training.
+    let shown =
+        |own: &Candidate| own.model == model || own.cost <= HOPELESS * validation.plain.cost();
+    let candidates = state.candidates().filter(|own| shown(own.1));
+    entrants.extend(candidates.map(|(name, own)| (name, Some(&own.model))));
+    let (mut comparison, mut earned) = Default::default();
     if complete {
-        progress.reach(Stage::Test, 1.0);
+        progress.say("timing the candidates on the test examples");
+        comparison = measure(&entrants, &examples.test, &calm)?;
+        earned = earnings(&model, (&entrants, &comparison), &examples.test, &calm)?;
+        options.pace.finish();
+        progress.say("done");
     }
     let chosen = entrants
         .iter()
@@ -121,6 +166,7 @@ pub(crate) fn run(
         gained: gain >= LEAST_GAIN,
         chosen,
         comparison,
+        earned,
         in_runs,
         test: examples.test.positions,
         losses: state.runs.iter().map(|run| run.losses.clone()).collect(),

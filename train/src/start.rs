@@ -7,7 +7,7 @@ use policy_mlp::AffineStart;
 
 use crate::options::Halt;
 use crate::score::MAX_STEPS;
-use crate::session::Session;
+use crate::session::{HOPELESS, Session};
 
 const RIDGES: [f64; 3] = [1e-8, 1e-5, 1e-3];
 /// A start makes the policy file larger, so it must gain this factor.
@@ -20,9 +20,14 @@ impl Session<'_> {
         let Some(best) = bases.iter().min_by(|a, b| a.cost.total_cmp(&b.cost)) else {
             return Ok(());
         };
+        if best.cost > HOPELESS * self.bar {
+            return Ok(());
+        }
         let mut settings = self.options.settings(MAX_STEPS);
         settings.chordal = false;
-        let solutions = solve_batch(problems, &settings, Some(Arc::new(best.model.clone())));
+        let solutions =
+            solve_batch(problems, &settings, Some(Arc::new(best.model.clone().with_face(None))));
+        self.options.pace.spend(solutions.iter().flatten().map(|own| own.work).sum());
         self.options.proceed()?;
         let solved = problems.iter().zip(solutions).filter_map(|(problem, solution)| {
             Some((

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use conic_core::{Cone, Problem, Settings, Solver};
 use conic_train::{Checkpoint, Error, Options, Recipe, Trained, train, train_runs};
 use planted::{assert_optimal, dense, plant, rolling_window};
+use policy_mlp::PolicyFile;
 
 const CONES: [Cone; 4] =
     [Cone::Zero(2), Cone::Nonnegative(12), Cone::SecondOrder(4), Cone::Power(0.4)];
@@ -90,7 +91,7 @@ fn a_few_examples_of_mixed_sizes_train_and_bad_ones_are_named() {
 fn it_says_when_there_is_nothing_to_gain() {
     let solved_at_once = vec![dense(&[], &[], &[], &[], &[]); 5];
     let trained = train(&solved_at_once, &options(Recipe::Default), |_| {}).unwrap();
-    assert!(!trained.gained && trained.chosen == "plain");
+    assert!(!trained.gained && trained.chosen == "plain", "{trained}");
     assert!(trained.to_string().contains("gained nothing"));
 }
 
@@ -127,6 +128,48 @@ fn training_on_runs_saves_work_along_a_fresh_one() {
     };
     let learned = total(Solver::with_policy(&run[0], &settings, trained.file.policy()));
     assert!(learned < 0.9 * total(Solver::new(&run[0], &settings)));
+}
+
+/// The nearest point to one that varies in a few entries, in a box whose corners are barely cut off.
+fn boxed(seed: u64, curved: bool) -> Problem {
+    let (mut problem, noise) = (rolling_window(0, 150, 1).remove(0), planted::normals(seed, 12));
+    problem.q.iter_mut().step_by(13).zip(noise).for_each(|(q, noise)| *q += noise);
+    let cuts = (0..12_000).map(|k| (300 + k / 20, (k / 20 + k % 20 * (1 + k / 3000)) % 150, 1.0));
+    let ball = [(901, 0, -1.0), (902, 1, -1.0)].into_iter().filter(|_| curved);
+    let entries = problem.a.iter().map(|(&value, (i, j))| (i, j, value)).chain(cuts).chain(ball);
+    problem.b.resize(900, 9.5);
+    problem.cones = vec![Cone::Nonnegative(900)];
+    if curved {
+        problem.b.extend([0.1, 0.0, 0.0]);
+        problem.cones.push(Cone::SecondOrder(3));
+    }
+    problem.a = conic_core::matrix_from_triplets((problem.b.len(), 150), entries).unwrap();
+    problem
+}
+
+#[test]
+fn a_learned_face_leaves_rows_out_and_survives_its_file_and_a_surprise() {
+    for curved in [false, true] {
+        let run = |k: u64| Vec::from_iter((8 * k..8 * k + 8).map(|seed| boxed(seed, curved)));
+        let runs = Vec::from_iter((0..6).map(run));
+        let trained = train_runs(&runs, &options(Recipe::Default), |_| {}).unwrap();
+        assert_eq!(trained.earned[0].0, "face", "{trained}");
+        let text = trained.file.to_json().unwrap();
+        let file = PolicyFile::from_json(&text).unwrap();
+        assert!(text.contains("\"version\":3") && file == trained.file);
+        let damaged = PolicyFile::from_json(&text.replace("\"sides\":\"", "\"sides\":\"x"));
+        assert!(damaged.unwrap_err().to_string().contains("'x' in row 0"));
+
+        let (usual, mut odd) = (boxed(99, curved), boxed(99, curved));
+        odd.q.iter_mut().for_each(|q| *q *= -3.0);
+        let mut solver = Solver::with_policy(&usual, &Settings::default(), file.policy()).unwrap();
+        assert_optimal(&usual, solver.solve(), 1e-3);
+        assert!(solver.solve().report.rows_left_out > 700);
+        solver.update(&odd).unwrap();
+        let solution = solver.solve();
+        assert_optimal(&odd, solution, 1e-3);
+        assert!(solution.report.wrong_guesses > 0);
+    }
 }
 
 #[test]

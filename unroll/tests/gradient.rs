@@ -100,9 +100,13 @@ proptest! {
     fn the_grouped_policy(seed: u64, cones in any_cones(), period in 1..4usize, tied: bool, paper_loss: bool) {
         let mut plan = Plan::default();
         (plan.horizon, plan.rho) = (STEPS, [3.0, 1.0, 0.5, 2.0, 1.0]);
-        let model = shaken(GroupedPolicy::new(plan, period, tied, seed), seed, 0.05);
+        let (problem, mut policy) = (problem(seed, cones), GroupedPolicy::new(plan.clone(), period, tied, seed));
+        if seed % 2 == 0 {
+            policy = policy.with_metric(Admm::new(&problem, &Settings::default(), &plan).unwrap().problem().blocks());
+        }
+        let model = shaken(if seed % 3 == 0 { policy.steady() } else { policy }, seed, 0.05);
         let loss = if paper_loss { Loss::Paper } else { Loss::StepsTo(1e-6) };
-        assert_gradient(&problem(seed, cones), &Settings::default(), &model, loss, 0);
+        assert_gradient(&problem, &Settings::default(), &model, loss, 0);
     }
 
     #[test]

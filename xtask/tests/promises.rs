@@ -61,6 +61,22 @@ fn a_policy_with_a_route_and_a_shift_loads_whole_and_steers_a_recorded_run() {
 }
 
 #[test]
+fn a_policy_with_a_face_and_a_metric_loads_whole_and_leaves_rows_out() {
+    let text = include_str!("version-3/face.json");
+    let written = policy_mlp::PolicyFile::from_json(text).unwrap().to_json().unwrap();
+    let parse = |text: &str| serde_json::from_str::<Value>(text).unwrap();
+    assert_eq!(parse(&written), parse(text));
+
+    let (line, optimum) = (solve("--policy version-3/face.json"), solve("--eps 1e-8"));
+    let report = &line["report"];
+    assert_eq!(report["policy"], "acted");
+    assert_eq!([&report["rows_left_out"], &report["variables_fixed"]], [12, 0]);
+    assert_eq!(report["wrong_guesses"], 0);
+    let error = line["objective"].as_f64().unwrap() - optimum["objective"].as_f64().unwrap();
+    assert!(error.abs() < 1e-2);
+}
+
+#[test]
 fn the_report_keeps_its_fields() {
     let fields = "file status error warnings objective iterations setup_seconds solve_seconds \
         primal_residual dual_residual gap names x s z violation report";

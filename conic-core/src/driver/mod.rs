@@ -142,6 +142,7 @@ impl Driver {
             };
         };
         self.account(job.case.solution);
+        self.describe_face(job.task, &mut job.case.solution.report);
         status
     }
 

@@ -12,7 +12,7 @@ use crate::reduce::{self, Usage};
 use crate::scale::Scaling;
 use crate::settings::Test;
 use crate::stepper::Stepper;
-use crate::{Error, LinearSolver, Method, Settings, Solution, Start};
+use crate::{Error, Handover, LinearSolver, Method, Report, Settings, Solution, Start};
 
 /// Schur complements up to this size are set up ahead of time. Larger ones wait until needed.
 const SMALL_SCHUR: f64 = 2e5;
@@ -166,6 +166,19 @@ impl Driver {
         report.replaced_pivots = tally.replaced_pivots - before.replaced_pivots;
         report.unconverged_solves = tally.unconverged - before.unconverged;
         (*work, self.changed) = (tally.work - before.work, false);
+    }
+
+    /// Reports what became of the policy's face.
+    pub(super) fn describe_face(&self, task: Task, report: &mut Report) {
+        let count = |why| report.handovers().filter(|own| *own == why).count();
+        let (put_back, failed) = (count(Handover::PutBack), count(Handover::SetChanged));
+        if let Some([variables, rows]) = self.prepared.left_out(task.data) {
+            (report.variables_fixed, report.rows_left_out) = (variables, rows);
+            report.wrong_guesses = put_back;
+        } else if let Some((rows, grew)) = self.methods.unwatched() {
+            report.rows_left_out = if report.method == Method::ActiveSet { rows } else { 0 };
+            report.wrong_guesses = usize::from(report.active_set_steps > 0 && grew).max(failed);
+        }
     }
 
     /// Lets a device take ADMM's steps.

@@ -3,6 +3,7 @@
 mod active;
 mod admm;
 mod interior;
+mod pivots;
 
 use quasidef::Tally;
 
@@ -10,6 +11,7 @@ use self::active::ActiveSet;
 use self::admm::AdmmMethod;
 use self::interior::InteriorPoint;
 pub(crate) use self::interior::{Shape, expected_steps};
+use self::pivots::Pivots;
 use crate::check::{Measure, Observation, Ray};
 use crate::policy::{Plan, Policy};
 use crate::scale::{Iterate, Observed, ScaledProblem};
@@ -118,13 +120,20 @@ pub(crate) struct Methods {
     admm: Lazy<AdmmMethod>,
     interior: Lazy<InteriorPoint>,
     active: Lazy<ActiveSet>,
+    /// Takes the place of `active` for a policy with a face to pivot around.
+    pivots: Option<Box<Pivots>>,
     shape: Option<Shape>,
 }
 
 impl Methods {
     pub(crate) fn new(problem: &ScaledProblem, settings: &Settings) -> Self {
-        let mut methods =
-            Self { admm: Lazy::Empty, interior: Lazy::Empty, active: Lazy::Empty, shape: None };
+        let mut methods = Self {
+            admm: Lazy::Empty,
+            interior: Lazy::Empty,
+            active: Lazy::Empty,
+            pivots: None,
+            shape: None,
+        };
         let unfit = |method, reason| Error::Method { method, reason };
         if settings.linear_solver == LinearSolver::Cg {
             let reason = "needs a factorization, and the linear solver is CG";
@@ -140,7 +149,17 @@ impl Methods {
     pub(crate) fn set_up(&mut self, method: Method, context: Context) -> Result<(), Error> {
         match method {
             Method::InteriorPoint => self.interior.fill(|| InteriorPoint::new(context)),
-            Method::ActiveSet => self.active.fill(|| ActiveSet::new(context)),
+            Method::ActiveSet => {
+                if let (Lazy::Empty, None) = (&self.active, &self.pivots) {
+                    self.pivots =
+                        Pivots::face(context).map(|face| Pivots::new(context, face).into());
+                }
+                if self.pivots.is_some() {
+                    Ok(())
+                } else {
+                    self.active.fill(|| ActiveSet::new(context))
+                }
+            }
             _ => self.admm.fill(|| AdmmMethod::new(context)),
         }
     }
@@ -148,6 +167,9 @@ impl Methods {
     pub(crate) fn get(&mut self, method: Method) -> Option<&mut dyn Iteration> {
         match method {
             Method::InteriorPoint => self.interior.get_mut().map(|own| own as _),
+            Method::ActiveSet if self.pivots.is_some() => {
+                self.pivots.as_deref_mut().map(|own| own as _)
+            }
             Method::ActiveSet => self.active.get_mut().map(|own| own as _),
             _ => self.admm.get_mut().map(|own| own as _),
         }
@@ -204,7 +226,14 @@ impl Methods {
     pub(crate) fn warm_up_active_set(&mut self, problem: &ScaledProblem, budget: f64) {
         if let Some(method) = self.active.get_mut() {
             method.warm_up(problem, budget);
+        } else if let Some(method) = &mut self.pivots {
+            method.warm_up(problem, budget);
         }
+    }
+
+    /// The inequalities that pivots do not look at, and whether their last solve had to add some.
+    pub(crate) fn unwatched(&self) -> Option<(usize, bool)> {
+        self.pivots.as_ref().map(|pivots| pivots.left_out())
     }
 
     /// Lets a device take ADMM's steps.

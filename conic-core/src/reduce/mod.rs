@@ -2,6 +2,7 @@
 
 mod boost;
 mod chordal;
+mod face;
 
 use conic_reduce::{Program, Stack};
 
@@ -22,10 +23,13 @@ pub(crate) fn steps(
     whole: &Program,
     settings: &Settings,
     plan: &Plan,
-    _policy: Option<&dyn Policy>,
+    policy: Option<&dyn Policy>,
     _usage: Usage,
 ) -> Stack {
     let mut stack = Stack::default();
+    if let Some(step) = face::step(whole, policy) {
+        stack.push(whole, step);
+    }
     stack.push(whole, Chordal::new(settings.chordal && plan.chordal));
     stack
 }

@@ -3,6 +3,7 @@
 mod active_set;
 mod certificates;
 mod data;
+mod faces;
 mod interior_point;
 mod invariance;
 mod large_units;

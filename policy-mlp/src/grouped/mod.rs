@@ -2,10 +2,11 @@
 
 mod features;
 mod groups;
+mod metric;
 mod norms;
 mod spread;
 
-use conic_core::admm::{ScaledProblem, Theta};
+use conic_core::admm::{Block, ScaledProblem, Theta};
 use conic_core::policy::{Cotangents, Learnable, Plan, Policy, View};
 use rand::SeedableRng;
 use rand_pcg::Pcg64;
@@ -13,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use self::features::{FEATURES, Features};
 use self::groups::{GROUPS, slot};
+use self::metric::Metric;
 use self::norms::Norms;
 use self::spread::{Spread, spread, spread_backward};
 use crate::mlp::{Mlp, vectorized};
@@ -41,7 +43,12 @@ pub struct GroupedPolicy {
     steps: usize,
     period: usize,
     tied: bool,
-    /// The network, `α` and `β` for each step, and two offsets for each action and group.
+    /// Whether `ρ` comes from the tables alone, and so is the same in every solve.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    steady: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    metric: Option<Metric>,
+    /// The network, `α` and `β` for each step, two offsets for each action and group, and the metric.
     weights: Vec<f64>,
 }
 
@@ -64,12 +71,52 @@ impl GroupedPolicy {
     pub fn new(mut plan: Plan, period: usize, tied: bool, seed: u64) -> Self {
         plan.horizon = plan.horizon.min(Self::MAX_STEPS);
         let weights = Network::initial_weights(&mut Pcg64::seed_from_u64(seed));
-        let mut policy = Self { steps: plan.horizon, plan, period: period.max(1), tied, weights };
+        let mut policy = Self {
+            steps: plan.horizon,
+            plan,
+            period: period.max(1),
+            tied,
+            steady: false,
+            metric: None,
+            weights,
+        };
         policy.weights.resize(policy.expected_weights(), 0.0);
         policy
     }
 
+    /// The same, with a factor on the `ρ` of each row or cone of problems with these blocks.
+    #[doc(hidden)]
+    pub fn with_metric(mut self, blocks: &[Block]) -> Self {
+        self.metric = Some(Metric::of(blocks));
+        self.weights.resize(self.expected_weights(), 0.0);
+        self
+    }
+
+    /// The same, with a `ρ` that does not depend on the data. If it acts once, a solver whose
+    /// matrices stay keeps its factorization.
+    #[doc(hidden)]
+    pub fn steady(self) -> Self {
+        Self { steady: true, tied: true, ..self }
+    }
+
+    pub(crate) fn needs_version_3(&self) -> bool {
+        self.steady || self.metric.is_some()
+    }
+
+    fn network_gain(&self) -> f64 {
+        if self.steady { 0.0 } else { NETWORK_GAIN }
+    }
+
+    /// Where the metric's weights begin, if it is for these blocks.
+    fn metric_for(&self, blocks: &[Block]) -> Option<usize> {
+        self.metric.filter(|own| *own == Metric::of(blocks)).map(|_| self.size_free_weights())
+    }
+
     fn expected_weights(&self) -> usize {
+        self.size_free_weights() + self.metric.map_or(0, Metric::weights)
+    }
+
+    fn size_free_weights(&self) -> usize {
         Network::WEIGHTS + 2 * self.steps + 2 * GROUPS * self.steps.div_ceil(self.period)
     }
 
@@ -103,7 +150,7 @@ impl GroupedPolicy {
             );
             let offsets = &self.weights[self.offsets(step, group)..];
             let [change, tilt] =
-                [0, 1].map(|k| NETWORK_GAIN * network.output[k] + TABLE_GAIN * offsets[k]);
+                [0, 1].map(|k| self.network_gain() * network.output[k] + TABLE_GAIN * offsets[k]);
             decisions[group] = Some(Decision { features, network, change, tilt });
         }
         decisions
@@ -161,11 +208,17 @@ impl Policy for GroupedPolicy {
                 spread(view, &self.apply(view.step, &norms, &decisions, memory), &mut theta.rho);
             },
         );
+        if let Some(first) = self.metric_for(view.problem.blocks()) {
+            Metric::apply(view.problem.blocks(), &self.weights[first..], &mut theta.rho);
+        }
         true
     }
 
     fn work(&self, problem: &ScaledProblem) -> f64 {
-        (800 + 3 * problem.b().len() + problem.q().len() + 15 * problem.blocks().len()) as f64
+        (800 + 6 * self.metric.map_or(0, Metric::weights)
+            + 3 * problem.b().len()
+            + problem.q().len()
+            + 15 * problem.blocks().len()) as f64
     }
 }
 
@@ -191,6 +244,12 @@ impl Learnable for GroupedPolicy {
         let (norms, mut moved) = (Norms::new(view), memory.to_vec());
         let decisions = self.decide(step, &norms, memory);
         let spreads = self.apply(step, &norms, &decisions, &mut moved);
+        if let Some(first) = self.metric_for(view.problem.blocks()) {
+            let mut rho = vec![0.0; bars.theta.rho.len()];
+            spread(view, &spreads, &mut rho);
+            let weights = (&self.weights[first..], &mut bars.weights[first..]);
+            Metric::backward(view.problem.blocks(), weights, (&rho, &mut bars.theta.rho));
+        }
         let spread_bars = spread_backward(view, &spreads, &bars.theta.rho, bars.state);
         bars.theta.rho.fill(0.0);
 
@@ -214,7 +273,7 @@ impl Learnable for GroupedPolicy {
             offsets.iter_mut().zip(outputs).for_each(|(offset, bar)| *offset += TABLE_GAIN * bar);
             let input = decision.network.backward(
                 &self.weights,
-                outputs.map(|bar| NETWORK_GAIN * bar),
+                outputs.map(|bar| self.network_gain() * bar),
                 bars.weights,
             );
             bars.memory[group] += decision.features.backward(&input, group, &mut norms_bar);

@@ -5,8 +5,9 @@
 use conic_kernels::vector::distance;
 use rayon::prelude::*;
 
-/// Sources are sought this far to either side, which keeps the search linear in the size.
-const WINDOW: usize = 2000;
+/// Sources are sought this far to either side: as far as comparing `COMPARISONS` numbers allows.
+const WINDOW: (usize, usize) = (200, 2000);
+const COMPARISONS: usize = 2_000_000_000;
 /// Another source must leave at most this part of the entry's own squared error. Otherwise entries
 /// that hardly move, such as constraints that are never active, would be matched at random.
 const CLEAR: f64 = 0.7;
@@ -29,14 +30,16 @@ pub(super) fn sources<const N: usize>(
     let floors: [f64; N] = std::array::from_fn(|part| {
         SHARED * own.iter().map(|own| own[part]).sum::<f64>() / own.len() as f64 + f64::MIN_POSITIVE
     });
+    let numbers = targets.iter().flatten().map(Vec::len).sum::<usize>();
+    let window = (COMPARISONS / (2 * numbers + 1)).clamp(WINDOW.0, WINDOW.1);
     let best = |k: usize| {
         let cost = |squares: [f64; N]| {
             (0..N).map(|part| squares[part] / (own[k][part] + floors[part])).sum::<f64>()
         };
         let (place, mut found) = (offset + k, (CLEAR * cost(own[k]), offset + k));
         // An entry of the data may follow any variable.
-        let others = (0..offset.min(WINDOW)).chain(
-            place.saturating_sub(WINDOW).max(offset.min(WINDOW))..sources.len().min(place + WINDOW),
+        let others = (0..offset.min(window)).chain(
+            place.saturating_sub(window).max(offset.min(window))..sources.len().min(place + window),
         );
         for source in others.filter(|_| cost(own[k]) > 0.0) {
             let cost = cost(squares(k, source));

@@ -55,6 +55,9 @@ struct Report {
     factorizations: usize,
     replaced_pivots: usize,
     unconverged_solves: usize,
+    rows_left_out: usize,
+    variables_fixed: usize,
+    wrong_guesses: usize,
 }
 
 impl From<conic_core::Report> for Report {
@@ -71,6 +74,9 @@ impl From<conic_core::Report> for Report {
             factorizations: report.factorizations,
             replaced_pivots: report.replaced_pivots,
             unconverged_solves: report.unconverged_solves,
+            rows_left_out: report.rows_left_out,
+            variables_fixed: report.variables_fixed,
+            wrong_guesses: report.wrong_guesses,
         }
     }
 }
