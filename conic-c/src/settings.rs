@@ -14,7 +14,8 @@ use crate::error::{Code, Failure, guard, invalid, null};
 use crate::input::{array, path, text};
 
 const NUMBERS: &str = "eps, eps_abs, eps_rel, max_iter, time_limit, cg_tolerance, scaling, \
-    adaptive_rho, anderson, chordal, threads, rho, alpha, polish, memory_limit, record_limit";
+    adaptive_rho, anderson, chordal, presolve, threads, rho, alpha, polish, memory_limit, \
+    record_limit";
 const TEXTS: &str = "method, linear_solver, record";
 
 /// The choices that a solver is made with, its policy among them. A solver keeps its own copy.
@@ -77,6 +78,7 @@ impl Settings {
             "adaptive_rho" => core.adaptive_rho = switch()?,
             "anderson" => core.anderson = switch()?,
             "chordal" => core.chordal = switch()?,
+            "presolve" => core.presolve = switch()?,
             "threads" => core.threads = count()?,
             "rho" => core.rho = Some(value),
             "alpha" => core.alpha = Some(value),

@@ -94,6 +94,8 @@ pub struct Settings {
     pub anderson: bool,
     /// Splitting sparse PSD blocks where that pays. Default on.
     pub chordal: bool,
+    /// Removing rows and variables that the solve does not need, where that pays. Default on.
+    pub presolve: bool,
     /// The most threads for a batch or for the PSD blocks of one problem. Default 0: every core.
     pub threads: usize,
     /// Set this flag from any thread to end a solve with [`Status::Cancelled`](crate::Status).
@@ -136,6 +138,7 @@ impl Default for Settings {
             adaptive_rho: true,
             anderson: true,
             chordal: true,
+            presolve: true,
             threads: 0,
             cancel: None,
             recorder: None,
@@ -161,6 +164,7 @@ impl Settings {
             scaling: false,
             anderson: false,
             chordal: false,
+            presolve: false,
             cg_tolerance: 1e-8,
             method: Method::Admm,
             style: Style::PAPER,

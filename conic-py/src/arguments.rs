@@ -80,7 +80,7 @@ impl<'py> Named<'_, 'py> {
 pub(crate) fn settings(keywords: &Bound<PyDict>) -> PyResult<(Settings, Arc<Monitor>)> {
     const KNOWN: &str = "eps, eps_abs, eps_rel, max_iter, time_limit, linear_solver, \
         cg_tolerance, scaling, adaptive_rho, anderson, chordal, threads, method, rho, alpha, \
-        polish, memory_limit, verbose, record, record_limit";
+        presolve, polish, memory_limit, verbose, record, record_limit";
     let mut settings = Settings::default();
     let (mut verbose, mut record, mut record_limit) = (false, None, Folder::DEFAULT_LIMIT);
     if let Some(eps) = keywords.get_item("eps")? {
@@ -102,6 +102,7 @@ pub(crate) fn settings(keywords: &Bound<PyDict>) -> PyResult<(Settings, Arc<Moni
             "adaptive_rho" => settings.adaptive_rho = value.switch()?,
             "anderson" => settings.anderson = value.switch()?,
             "chordal" => settings.chordal = value.switch()?,
+            "presolve" => settings.presolve = value.switch()?,
             "threads" => settings.threads = value.integer()?,
             "method" => {
                 let choices: Vec<_> = Method::ALL.iter().map(|&one| (one.name(), one)).collect();

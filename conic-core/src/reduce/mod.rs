@@ -4,6 +4,7 @@ mod boost;
 mod chordal;
 mod face;
 
+use conic_presolve::{Presolve, Scope};
 use conic_reduce::{Program, Stack};
 
 pub(crate) use self::boost::Boost;
@@ -24,11 +25,15 @@ pub(crate) fn steps(
     settings: &Settings,
     plan: &Plan,
     policy: Option<&dyn Policy>,
-    _usage: Usage,
+    usage: Usage,
 ) -> Stack {
     let mut stack = Stack::default();
     if let Some(step) = face::step(whole, policy) {
         stack.push(whole, step);
+    }
+    if settings.presolve && plan.presolve {
+        let scope = if usage == Usage::Once { Scope::Values } else { Scope::Pattern };
+        stack.push(whole, Presolve::new(scope));
     }
     stack.push(whole, Chordal::new(settings.chordal && plan.chordal));
     stack

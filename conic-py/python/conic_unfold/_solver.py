@@ -24,6 +24,7 @@ class Settings(TypedDict, total=False):
     adaptive_rho: bool
     anderson: bool
     chordal: bool
+    presolve: bool
     threads: int
     method: Literal["auto", "admm", "interior_point", "active_set"]
     rho: float | None
@@ -45,7 +46,7 @@ def solve(problem: Problem, policy: Policy | None = None, **settings: Unpack[Set
         time_limit: The most seconds, checked between steps. Default None.
         linear_solver: "auto" (the default), "direct" or "cg".
         cg_tolerance: By how much CG reduces its residual in each step. Default 1e-3.
-        scaling, adaptive_rho, anderson, chordal: False turns that part of the solver off.
+        scaling, adaptive_rho, anderson, chordal, presolve: False turns that part of the solver off.
         threads: The most threads, for a batch or for PSD blocks. Default 0: every core.
         method: "auto" (the default), or "admm", "interior_point" or "active_set" to force one.
         rho, alpha: ADMM's first penalty and its relaxation. Default None: the solver's choice.

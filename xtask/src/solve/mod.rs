@@ -92,6 +92,7 @@ enum Part {
     AdaptiveRho,
     Anderson,
     Chordal,
+    Presolve,
 }
 
 pub fn run(arguments: &Arguments) -> Result<Exit> {
@@ -198,6 +199,7 @@ impl Arguments {
                 Part::Scaling => settings.scaling = false,
                 Part::AdaptiveRho => settings.adaptive_rho = false,
                 Part::Anderson => settings.anderson = false,
+                Part::Presolve => settings.presolve = false,
                 Part::Chordal => settings.chordal = false,
             }
         }
