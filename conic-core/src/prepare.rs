@@ -23,6 +23,8 @@ pub(crate) struct Prepared {
     whole: Option<Units>,
     /// Whether the scaling was chosen for other data.
     stale: bool,
+    /// Whether far bounds are kept until the next update.
+    kept_far: bool,
     /// The work of setup, and of parts that were replaced.
     work: f64,
 }
@@ -69,7 +71,7 @@ impl Prepared {
         stack.push(data, Boost::default());
         let mut whole = None;
         let scaled = scale(&mut stack, &mut whole, data, scaling);
-        Self { scaled, stack, whole, stale: false, work: 0.0 }
+        Self { scaled, stack, whole, stale: false, kept_far: false, work: 0.0 }
     }
 
     /// Allocates what updates need.
@@ -119,6 +121,7 @@ impl Prepared {
     /// Takes new values.
     pub(crate) fn update(&mut self, data: &Data, changed: Changed) -> Changed {
         self.whole.iter_mut().for_each(|units| _ = units.follow(data, changed));
+        self.scaled.scaling.far |= std::mem::take(&mut self.kept_far);
         self.scaled.scaling.convexifier = data.convexifier();
         let changed = self.stack.update(data, changed);
         self.follow(data, changed)
@@ -188,6 +191,16 @@ impl Prepared {
                 self.stale = true;
             }
         }
+    }
+
+    /// Keeps every bound, in the units of the rest, if scaling for a far one has led nowhere.
+    pub(crate) fn keep_far_bounds(&mut self, data: &Data) -> Changed {
+        if !self.scaled.units.has_reached() {
+            return Changed::Nothing;
+        }
+        self.scaled.units.forget_reached(self.stack.reduced(data));
+        (self.scaled.scaling.far, self.kept_far) = (false, true);
+        self.equilibrate(data)
     }
 
     /// Brings back the far bound that `x` breaks first. With `is_ray`, it goes on for ever.

@@ -11,13 +11,13 @@ pub(crate) const JUDGE: f64 = 2.0;
 /// Of setup without scaling: a fixed part, and a number of passes.
 pub(crate) const SETUP: (f64, f64) = (5e3, 12.0);
 
-/// Of the products `Ax`, `Px` and `Aᵀz` and a test of them, for this many stored entries, and
+/// Of the products `Ax`, `Px` and `Aᵀz` and a test of them, for this many scattered entries, and
 /// rows and variables.
-pub(crate) fn products(entries: usize, length: usize) -> f64 {
-    60.0 + 1.2 * entries as f64 + 0.8 * length as f64
+pub(crate) fn products(entries: f64, length: usize) -> f64 {
+    60.0 + 1.2 * entries + 0.8 * length as f64
 }
 
 /// The same for `program`. Most other work is counted in such passes over the data.
 pub(crate) fn pass(program: &Program) -> f64 {
-    products(program.p.values.len() + program.a.values.len(), program.q.len() + program.b.len())
+    products(program.p.product_work() + program.a.product_work(), program.q.len() + program.b.len())
 }

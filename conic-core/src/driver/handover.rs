@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow::{self, Break};
 
-use conic_reduce::Claim;
+use conic_reduce::{Changed, Claim};
 
 use super::{Attempt, Choice, Driver, End, Job, Origin, Stage, Task};
 use crate::check::{Measure, Verdict};
@@ -152,6 +152,12 @@ impl Driver {
         let may_pass = failed.method == Method::InteriorPoint && self.check.best_error <= 1.0;
         if may_pass && self.check.judge_best(&mut self.prepared, &mut job.case).error() <= 1.0 {
             return Break(self.keep_best());
+        }
+        if why == Handover::NewtonFailed && self.best(task) >= CLOSE {
+            let changed = self.prepared.keep_far_bounds(task.data);
+            if changed != Changed::Nothing {
+                return self.act_on(Verdict::FarBound(changed), failed, job);
+            }
         }
         let (best, newton) = (self.best(task), Choice::plain(Method::InteriorPoint, Origin::Cold));
         let admm = |near: bool| {

@@ -134,7 +134,7 @@ impl ScaledProblem {
 
     /// The work of those products, and of a test of them.
     pub(crate) fn pass_work(&self) -> f64 {
-        work::products(self.p.values.len() + self.a.values.len(), self.q.len() + self.b.len())
+        work::products(self.p.product_work() + self.a.product_work(), self.q.len() + self.b.len())
     }
 
     /// The stored entries of `A`.

@@ -36,8 +36,6 @@ impl Typical {
 pub(super) struct Evidence {
     /// The furthest that a constraint keeps the answer from the origin.
     forced: f64,
-    /// The furthest of the far bounds that the answer has reached.
-    reached: f64,
     /// All bounds, and the nearer half of them.
     bounds: [Typical; 2],
     /// The linear costs of the variables with curvature, of those without, and the curvature.
@@ -96,7 +94,11 @@ fn side_of_cone(block: &Block, sides: Sides, b: &[f64], units: &[f64]) -> Side {
     let size = peak(own.iter().zip(units).map(|(b, unit)| b / unit));
     let positive = block.diagonal().filter(|&row| b[row] > 0.0).count();
     let diagonal = positive == own.iter().filter(|b| **b != 0.0).count();
-    if diagonal && positive == block.order() { Side::Bounds(size) } else { Side::Forces(size) }
+    if diagonal && positive == block.order() && positive > 0 {
+        Side::Bounds(size)
+    } else {
+        Side::Forces(size)
+    }
 }
 
 impl Units {
@@ -136,10 +138,6 @@ impl Units {
                 part.bounds[1].see(size);
             }
         });
-        for i in self.reached.iter().map(|&row| row as usize).filter(|&i| program.b[i] < NO_BOUND) {
-            let part = &mut self.evidence[self.parts.of_row[i] as usize];
-            part.reached = part.reached.max(program.b[i] / self.rows[i]);
-        }
         for (j, (&part, unit)) in self.parts.of_variable.iter().zip(&self.variables).enumerate() {
             let (part, curvature) =
                 (&mut self.evidence[part as usize], program.p.diagonal(j).max(0.0));
@@ -168,17 +166,7 @@ impl Units {
         self.empty.iter().for_each(|&row| self.rows[row as usize] = 0.0);
         self.gather_evidence(program);
         let bounded = |level: f64| exp2(log2(level));
-        let (mut forced, mut raised) = (0.0f64, 1.0f64);
-        for part in &mut self.evidence {
-            part.level = part.level().map(bounded);
-            forced = forced.max(part.forced / part.level.unwrap_or(1.0));
-            if part.reached > part.level.unwrap_or(0.0) {
-                raised = raised.max(part.reached / part.level.unwrap_or(part.reached));
-                part.level = Some(bounded(part.reached));
-            }
-        }
-        // A reached bound guides the scaling. It may have been a false trail, so the test ignores it.
-        self.least = if forced > 0.0 { (0.25 * forced).max(LEAST) } else { 1.0 } / raised;
+        self.evidence.iter_mut().for_each(|part| part.level = part.level().map(bounded));
         let mut cost = self.typical_cost(program);
         if self.evidence.iter().any(|part| part.level.is_none()) {
             for part in self.evidence.iter_mut().filter(|part| part.level.is_none()) {
@@ -190,6 +178,19 @@ impl Units {
 
         let level =
             |part: u32| self.evidence.get(part as usize).and_then(|own| own.level).unwrap_or(1.0);
+        let forced = peak(self.evidence.iter().map(|part| part.forced / part.level.unwrap_or(1.0)));
+        let reached = self
+            .reached
+            .iter()
+            .map(|&row| row as usize)
+            .filter(|&i| program.b[i] < NO_BOUND && self.rows[i] > 0.0);
+        let raise = reached
+            .map(|i| program.b[i] / (self.rows[i] * level(self.parts.of_row[i])))
+            .fold(1.0, f64::max);
+        // A reached bound guides the scaling. It may be a false trail, so it loosens no test.
+        self.least = if forced > 0.0 { (0.25 * forced).max(LEAST) } else { 1.0 } / raise;
+        self.cost *= raise.powf(self.degree);
+        let level = |part: u32| raise * level(part);
         self.variables
             .iter_mut()
             .zip(&self.parts.of_variable)

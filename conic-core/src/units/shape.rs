@@ -18,10 +18,10 @@ use crate::work;
 /// A long row or column keeps about this many votes.
 const SAMPLE: u32 = 12;
 /// The fit ends when no variable moves by more than this many doublings.
-const SETTLED: f32 = 0.5;
+const SETTLED: f32 = 1.5;
 const MAX_SWEEPS: usize = 40;
 /// A group creeps towards its place, so it is moved after this many sweeps at the latest.
-const TIE_INTERVAL: usize = 4;
+const TIE_INTERVAL: usize = 3;
 /// A vote counts half if it is this many doublings too small or too large. Small terms are common.
 const HALF: [f32; 2] = [1.0, 3.0];
 /// A vote fits if it is out by no more doublings than this.

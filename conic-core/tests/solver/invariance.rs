@@ -197,3 +197,14 @@ fn the_constant_counts_in_the_size_of_the_objective() {
     let total = solve(&problem, &settings).objective + settings.objective_constant;
     assert_near(total, 0.005 * n as f64, 1e-3);
 }
+
+#[test]
+fn a_cone_at_the_origin_says_nothing_of_the_size() {
+    let [p, a] =
+        [1.0, -1.0].map(|one| matrix_from_triplets((3, 3), (0..3).map(|j| (j, j, one))).unwrap());
+    for cone in [Cone::SecondOrder(3), Cone::Psd(2), Cone::Exponential, Cone::Power(0.5)] {
+        let problem =
+            Problem::new(p.clone(), vec![-0.5, -0.3, -0.1], a.clone(), vec![0.0; 3], vec![cone]);
+        planted::assert_optimal(&problem, &solve(&problem, &forcing(Method::Auto, 1e-6)), 1e-6);
+    }
+}

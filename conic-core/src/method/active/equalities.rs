@@ -101,7 +101,7 @@ impl Equalities {
     }
 
     fn product_work(&self) -> f64 {
-        0.7 * crate::work::products(self.matrix.values.len(), self.rows.len())
+        0.7 * crate::work::products(self.matrix.product_work(), self.rows.len())
     }
 
     pub(super) fn tally(&self) -> Tally {
