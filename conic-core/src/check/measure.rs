@@ -50,6 +50,8 @@ pub(crate) struct Measure {
     pub(super) total: f64,
     /// The estimates of the objective's error, with their signs.
     pub(super) estimates: [f64; 4],
+    /// What arithmetic leaves in those estimates.
+    rounding: f64,
     /// How many units large the point is, and what a typical variable costs there.
     pub(super) size: f64,
     pub(super) cost: f64,
@@ -101,8 +103,9 @@ impl Measure {
         let (gap, gap_scale) = (quadratic + linear + bz, peak([quadratic, linear, bz]));
 
         let size = seen.size().max(units.least);
-        let typical =
-            (units.cost * size.min(LARGEST).powf(units.degree)).max(gap_scale / n.max(1) as f64);
+        // A point that is larger than expected must show its cost.
+        let typical = (units.cost * size.min(units.expected).powf(units.degree))
+            .max(gap_scale / n.max(1) as f64);
         // The terms of the objective may cancel by more digits than arithmetic has.
         let rounding = ROUNDING * (units.cost * size.powf(units.degree)).max(gap_scale);
         let rounding = rounding.min(tolerance.own.max(ROUNDING) * gap_scale);
@@ -118,7 +121,7 @@ impl Measure {
             gap: Term {
                 error: gap.abs(),
                 scale: gap_scale,
-                floor: tolerance.floor(typical).max(rounding),
+                floor: tolerance.floor(typical).max(ROUNDING * gap_scale),
             },
             objective: 0.5 * quadratic + linear,
             total: 0.5 * quadratic + linear + seen.constant,
@@ -128,6 +131,7 @@ impl Measure {
                 cost * sum([y, s, b, ax], |[y, s, b, ax]| (y * bounded(b, s - (b - ax))).abs()),
                 cost * sum([x, px, q, aty], |[x, px, q, aty]| (x * (px + q + sign * aty)).abs()),
             ],
+            rounding,
             size,
             cost: typical,
             ..Self::default()
@@ -198,7 +202,7 @@ impl Measure {
         let estimate = |k: usize| Term {
             error: self.estimates[k].abs() * ESTIMATES[k],
             scale: self.total.abs(),
-            ..self.gap
+            floor: self.gap.floor.max(self.rounding),
         };
         [self.primal, self.dual, self.gap, estimate(0), estimate(1), estimate(2), estimate(3)]
     }

@@ -180,12 +180,12 @@ impl SmoothTest {
 fn sizes_backward(
     seen: &Observation,
     measure: &Measure,
-    [mut limited, size, cost]: [f64; 3],
+    [limited, mut size, cost]: [f64; 3],
     x_bar: &mut [f64],
 ) -> f64 {
     let (Observation { x, units, column_weights, .. }, n) = (*seen, x_bar.len() as f64);
     let by_gap = measure.cost == measure.gap.scale / n;
-    limited += if by_gap { 0.0 } else { units.degree * cost };
+    size += if by_gap || measure.size > units.expected { 0.0 } else { units.degree * cost };
     if measure.size > units.least {
         let bar = (size + if measure.size < LARGEST { limited } else { 0.0 })
             / (n * measure.size.powi(2));

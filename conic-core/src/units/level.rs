@@ -189,6 +189,7 @@ impl Units {
             .fold(1.0, f64::max);
         // A reached bound guides the scaling. It may be a false trail, so it loosens no test.
         self.least = if forced > 0.0 { (0.25 * forced).max(LEAST) } else { 1.0 } / raise;
+        self.expected = raise.recip();
         self.cost *= raise.powf(self.degree);
         let level = |part: u32| raise * level(part);
         self.variables

@@ -32,8 +32,9 @@ pub(crate) struct Units {
     /// What a typical variable costs at its unit, and the power with which that grows.
     pub(crate) cost: f64,
     pub(crate) degree: f64,
-    /// The least size that an answer is taken to have, in these units.
+    /// The least size that an answer is taken to have, and the size that the data suggests.
     pub(crate) least: f64,
+    pub(crate) expected: f64,
     /// The largest unit of a row, and the smallest of a variable.
     pub(crate) extremes: [f64; 2],
     pub(crate) sides: Vec<Sides>,
@@ -86,6 +87,7 @@ impl Units {
             cost: 1.0,
             degree: 1.0,
             least: 1.0,
+            expected: 1.0,
             extremes: [1.0; 2],
             sides: vec![Sides::Even; program.blocks.len()],
             reached: Vec::with_capacity(8),
