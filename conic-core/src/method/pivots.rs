@@ -12,8 +12,9 @@ use crate::scale::{Iterate, Observed, ScaledProblem};
 
 /// Up to the first number of inequalities can all be watched, and never more than the second.
 const WATCHED: [usize; 2] = [1024, 4096];
-/// A factorization may cost this many passes over the data, which is about an interior-point solve.
-const FACTOR_PASSES: f64 = 300.0;
+/// The most work of a factorization, for each entry, row and variable. It is about that of an
+/// interior-point solve.
+const FACTOR_WORK: f64 = 400.0;
 
 /// The face to factorize before the next step.
 #[derive(Clone, Copy, PartialEq)]
@@ -87,7 +88,8 @@ impl Pivots {
 
     fn refer(&mut self, problem: &ScaledProblem) {
         let Self { pivoting, sides, observed: Observed { point, .. }, b, .. } = self;
-        let (data, budget) = (data(problem, b), 1e6 + FACTOR_PASSES * problem.pass_work());
+        let size = problem.p.values.len() + problem.a.values.len() + problem.q.len() + b.len();
+        let (data, budget) = (data(problem, b), 1e6 + FACTOR_WORK * size as f64);
         let learned = |row: usize| match sides[row] {
             Side::Slack => 1e3,
             Side::LikelySlack => 1.0,
