@@ -34,7 +34,7 @@ pub fn gigabytes(text: &str) -> Result<usize, &'static str> {
 pub fn method(text: &str) -> Result<conic_core::Method, &'static str> {
     let found =
         conic_core::Method::ALL.iter().find(|method| method.name() == text.replace('-', "_"));
-    found.copied().ok_or("expected auto, admm, interior_point or active_set")
+    found.copied().ok_or("expected auto, admm, interior_point, active_set or low_rank")
 }
 
 /// The value of `--threads`, which is one per core unless it asks for fewer.

@@ -53,6 +53,10 @@ pub fn parts(trained: &Trained) -> Vec<(&'static str, String)> {
             parts.push(("Smoothing of the start", format!("μ = {mu} of its mean squared slack")));
             parts.push(("Weight of slacks against multipliers", weight));
         }
+        Method::LowRank => {
+            parts.push(("First rank", plan.rank.to_string()));
+            parts.push(("First penalty", significant(plan.penalty, 3)));
+        }
         _ => {}
     }
     parts

@@ -1,12 +1,17 @@
 //! How far a point lies outside a cone.
 
-use std::f64::consts::SQRT_2;
+use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
-use conic_kernels::vector::{dot, norm_inf, peak};
-use psd_dk::{Eigen, Projector, Tracker};
+use conic_kernels::vector::{dot, norm_inf, peak, sum, vectorized};
+use psd_dk::{Eigen, Projector, Tracker, packed_len};
 
 use crate::projection::{exponential, power, triple};
 use crate::{Block, Cone, ConeKind};
+
+/// From this order on, a Cholesky factorization is tried before an eigenvalue.
+const LARGE_ORDER: usize = 32;
+/// An eigenvalue below this part of the largest entry is the rounding of that factorization.
+const ROUNDING: f64 = 1e-12;
 
 /// Measures points against the cones of some blocks.
 #[derive(Debug)]
@@ -14,6 +19,8 @@ pub struct Gauge {
     /// For each order of a PSD block, in ascending order.
     trackers: Vec<(usize, Tracker)>,
     projectors: Vec<(Projector, Eigen)>,
+    /// One sum for each row of the largest block.
+    sums: Vec<f64>,
 }
 
 /// What the projection onto an exponential or power cone removes.
@@ -36,8 +43,9 @@ impl Gauge {
         let mut orders: Vec<_> = blocks.iter().map(Block::order).filter(|&n| n > 0).collect();
         orders.sort_unstable();
         orders.dedup();
+        let sums = vec![0.0; orders.last().copied().unwrap_or(0)];
         let trackers = orders.into_iter().map(|order| (order, Tracker::new(order))).collect();
-        Self { trackers, projectors: Vec::new() }
+        Self { trackers, projectors: Vec::new(), sums }
     }
 
     /// The counted work of the PSD blocks so far, in units of about a nanosecond.
@@ -67,6 +75,37 @@ impl Gauge {
                 dot(&rest, &rest).sqrt()
             }
         }
+    }
+
+    /// Does as [`Gauge::outside`], but on a large PSD block it may return an upper bound of at most
+    /// `enough`. That is how far `v` is from `near`, if a factorization confirms it.
+    #[doc(hidden)]
+    pub fn outside_near(&mut self, block: &Block, v: &[f64], near: &[f64], enough: f64) -> f64 {
+        if block.order() < LARGE_ORDER {
+            return self.outside(block, v);
+        }
+        // By Gershgorin's theorem, no eigenvalue moves by more than the largest sum of a row.
+        let sums = &mut self.sums[..block.order()];
+        let bound = vectorized(
+            #[inline(always)]
+            || {
+                for j in 0..sums.len() {
+                    let [v, near] = [v, near].map(|own| &own[packed_len(j)..][..=j]);
+                    let above = v[..j].iter().zip(near).map(|(v, near)| (v - near).abs());
+                    sums.iter_mut()
+                        .zip(above)
+                        .for_each(|(sum, apart)| *sum += FRAC_1_SQRT_2 * apart);
+                    let own = sum([&v[..j], &near[..j]], |[v, near]| (v - near).abs());
+                    sums[j] = FRAC_1_SQRT_2 * own + (v[j] - near[j]).abs();
+                }
+                norm_inf(sums) + ROUNDING * norm_inf(v)
+            },
+        );
+        let slot = self.slot(block);
+        if bound <= enough && self.trackers[slot].1.is_definite(v, bound) == Ok(true) {
+            return bound;
+        }
+        self.outside(block, v)
     }
 
     /// Does as [`Gauge::outside`] for a curved cone, and writes the gradient. For a PSD block it

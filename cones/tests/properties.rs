@@ -174,6 +174,17 @@ proptest! {
         prop_assert!(distance(&missed, &add(&offset, -2.0, &offset)) < 0.02 * dot(&missed, &missed).sqrt() + 2e-9);
     }
 
+    /// Whether or not the hint is right, the bound holds and decides as the eigenvalue does.
+    #[test]
+    fn a_hint_never_hides_a_negative_eigenvalue(seed: u64, decades in 0..9, honest: bool) {
+        let mut bench = Bench::new(Cone::Psd(33), seed);
+        let (given, noise, block) = (bench.vector(), bench.vector(), &bench.blocks[0].clone());
+        let near = if honest { bench.project(&given) } else { given };
+        let (v, mut gauge) = (add(&near, 0.1f64.powi(decades), &noise), Gauge::new(&bench.blocks));
+        let (bound, exact) = (gauge.outside_near(block, &v, &near, 1e-3), gauge.outside(block, &v));
+        prop_assert!(bound >= exact && (bound <= 1e-3) == (exact <= 1e-3));
+    }
+
     #[test]
     fn the_gauge_vanishes_inside_and_has_the_gradient_that_it_claims(cone in any_cone(), seed: u64) {
         let mut bench = Bench::new(cone, seed);

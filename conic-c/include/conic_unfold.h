@@ -119,7 +119,7 @@ typedef struct conic_unfold_cone {
 
 // What a solve did, in the words of the manual. Later releases may add fields at its end.
 typedef struct conic_unfold_report {
-  // The one that ran last: "admm", "interior_point" or "active_set".
+  // The one that ran last: "admm", "interior_point", "active_set" or "low_rank".
   const char *method;
   size_t admm_steps;
   size_t interior_point_steps;

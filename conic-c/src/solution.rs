@@ -82,7 +82,7 @@ pub struct Solution {
 #[repr(C)]
 #[derive(Debug, Default)]
 pub struct Report {
-    /// The one that ran last: "admm", "interior_point" or "active_set".
+    /// The one that ran last: "admm", "interior_point", "active_set" or "low_rank".
     pub method: *const c_char,
     pub admm_steps: usize,
     pub interior_point_steps: usize,

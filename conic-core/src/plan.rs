@@ -39,6 +39,10 @@ pub struct Plan {
     pub smoothing: f64,
     /// Above one, that start trusts the last slacks more than the last multipliers.
     pub smoothing_weight: f64,
+    /// The columns that the low-rank method starts with. With zero, it chooses by the constraints.
+    pub rank: usize,
+    /// Its first penalty on the constraints, as a multiple of the cost's curvature.
+    pub penalty: f64,
 }
 
 impl Default for Plan {
@@ -58,6 +62,8 @@ impl Default for Plan {
             warm_method: Method::Auto,
             smoothing: 1e-3,
             smoothing_weight: 1.0,
+            rank: 0,
+            penalty: 2.0,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The way from the user's problem to the one that the methods work on, and back: reduce, find the
 //! units, and scale.
 
+use conic_dual::Dual;
 use conic_kernels::vector::{norm_inf, sum};
 use conic_reduce::{Changed, Claim, NO_BOUND, Point, Program, Stack, Step};
 
@@ -104,6 +105,16 @@ impl Prepared {
     /// How many variables a face has fixed, and how many rows it leaves out, if it is on the stack.
     pub(crate) fn left_out(&self, data: &Data) -> Option<[usize; 2]> {
         self.stack.find::<conic_face::LeaveOut>(data).map(|own| own.0.left_out())
+    }
+
+    /// Whether the scaled problem is a dual of the user's.
+    pub(crate) fn is_dual(&self, data: &Data) -> bool {
+        self.stack.find::<Dual>(data).is_some_and(|own| own.0.reduced().is_some())
+    }
+
+    /// The problem that PSD blocks are split from, whether or not they are.
+    pub(crate) fn before_splitting<'a>(&'a self, data: &'a Data) -> &'a Program {
+        self.stack.find::<Chordal>(data).map_or(data, |own| own.1)
     }
 
     /// The problem before its PSD blocks were split, if they were.

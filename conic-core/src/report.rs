@@ -37,13 +37,16 @@ pub enum Method {
     InteriorPoint,
     /// A dual active-set method, for LPs and QPs.
     ActiveSet,
+    /// A quasi-Newton method on a thin factor, for SDPs with a linear cost.
+    LowRank,
 }
 
-named!(Method: Auto "auto", Admm "admm", InteriorPoint "interior_point", ActiveSet "active_set");
+named!(Method: Auto "auto", Admm "admm", InteriorPoint "interior_point", ActiveSet "active_set", LowRank "low_rank");
 
 impl Method {
     /// Every value.
-    pub const ALL: &[Self] = &[Self::Auto, Self::Admm, Self::InteriorPoint, Self::ActiveSet];
+    pub const ALL: &[Self] =
+        &[Self::Auto, Self::Admm, Self::InteriorPoint, Self::ActiveSet, Self::LowRank];
 }
 
 /// Where a solve began.
@@ -106,11 +109,13 @@ pub enum Handover {
     NewtonFailed,
     /// A far bound that had been set aside turned out to matter.
     FarBound,
+    /// The low-rank method made too little progress.
+    LowRankFailed,
     /// Something that had been left out of the problem turned out to matter.
     PutBack,
 }
 
-named!(Handover: Stalled "stalled", Diverged "diverged", Slow "slow", Polish "polish", SetChanged "set_changed", WarmStartDropped "warm_start_dropped", NewtonFailed "newton_failed", FarBound "far_bound", PutBack "put_back");
+named!(Handover: Stalled "stalled", Diverged "diverged", Slow "slow", Polish "polish", SetChanged "set_changed", WarmStartDropped "warm_start_dropped", NewtonFailed "newton_failed", FarBound "far_bound", LowRankFailed "low_rank_failed", PutBack "put_back");
 
 /// What one solve did.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -124,11 +129,15 @@ pub struct Report {
     pub interior_point_steps: usize,
     /// The steps of the active-set method. Each makes up to 25 changes of the set.
     pub active_set_steps: usize,
+    /// The steps of the low-rank method.
+    pub low_rank_steps: usize,
+    /// The columns that its factor had in the end, or zero if it did not run.
+    pub rank: usize,
     /// Where the solve began.
     pub start: Start,
     /// What became of the policy.
     pub policy: PolicyUse,
-    /// That of the last method: `dense`, `sparse`, `saddle_point` or `cg`.
+    /// That of the last method: `dense`, `sparse`, `saddle_point`, `cg` or `none`.
     pub linear_solver: &'static str,
     /// The factorizations since the last solve.
     pub factorizations: usize,
@@ -161,12 +170,13 @@ impl Report {
         *match self.method {
             Method::InteriorPoint => &mut self.interior_point_steps,
             Method::ActiveSet => &mut self.active_set_steps,
+            Method::LowRank => &mut self.low_rank_steps,
             _ => &mut self.admm_steps,
         } += 1;
     }
 
     pub(crate) fn steps(&self) -> usize {
-        self.admm_steps + self.interior_point_steps + self.active_set_steps
+        self.admm_steps + self.interior_point_steps + self.active_set_steps + self.low_rank_steps
     }
 }
 
@@ -174,7 +184,11 @@ impl Display for Report {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { admm_steps, interior_point_steps, active_set_steps, start, policy, .. } = self;
         write!(out, "steps: {admm_steps} admm, {interior_point_steps} interior_point, ")?;
-        write!(out, "{active_set_steps} active_set; start: {start}; policy: {policy}; ")?;
+        write!(out, "{active_set_steps} active_set")?;
+        if self.low_rank_steps > 0 {
+            write!(out, ", {} low_rank on {} columns", self.low_rank_steps, self.rank)?;
+        }
+        write!(out, "; start: {start}; policy: {policy}; ")?;
         write!(
             out,
             "linear solver: {}; factorizations: {}",

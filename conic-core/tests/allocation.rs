@@ -30,6 +30,26 @@ unsafe impl GlobalAlloc for Counting {
 static ALLOCATOR: Counting = Counting;
 
 #[test]
+fn the_dual_and_the_low_rank_method_allocate_nothing() {
+    let (order, n) = (40, 820);
+    let fixed = (0..order).map(|j| (j, j * (j + 3) / 2, 1.0));
+    let a = fixed.chain((0..n).map(|j| (order + j, j, -1.0)));
+    let [p, a] = [((n, n), Vec::new()), ((order + n, n), a.collect())]
+        .map(|(shape, entries)| conic_core::matrix_from_triplets(shape, entries).unwrap());
+    let (b, cones) =
+        ([vec![1.0; order], vec![0.0; n]].concat(), [Cone::Zero(order), Cone::Psd(order)]);
+    let problem = conic_core::Problem::new(p, planted::normals(1, n), a, b, cones.into());
+    let (mut settings, cost) = (Settings::default(), planted::normals(2, n));
+    settings.threads = 1;
+    let mut solver = Solver::new(&problem, &settings).unwrap();
+    let after_setup = ALLOCATIONS.get();
+    assert_eq!(solver.solve().report.method, Method::LowRank);
+    solver.update_q(&cost).unwrap();
+    assert_eq!(solver.solve().status, Status::Solved);
+    assert_eq!(ALLOCATIONS.get(), after_setup);
+}
+
+#[test]
 fn solves_and_updates_allocate_nothing() {
     use Cone::*;
     let cones =

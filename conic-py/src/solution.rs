@@ -62,6 +62,8 @@ fn report<'py>(py: Python<'py>, given: &conic_core::Report) -> PyResult<Bound<'p
         admm_steps: given.admm_steps,
         interior_point_steps: given.interior_point_steps,
         active_set_steps: given.active_set_steps,
+        low_rank_steps: given.low_rank_steps,
+        rank: given.rank,
         handovers: PyTuple::new(py, handovers)?,
         start: given.start.name(),
         policy: given.policy.name(),

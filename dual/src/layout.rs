@@ -78,41 +78,47 @@ impl Layout {
             && (changed < Changed::Matrices || self.pivots.iter().all(usable))
     }
 
-    /// The variables that a PSD block touches form a dense part of the Schur complement. This
-    /// compares those parts, with the rest of the matrix counted on both sides.
+    /// A PSD block makes a dense part of Newton's matrix, from the variables that touch it and the
+    /// linear rows that tie those together. This compares the parts, with the rest on both sides.
     pub(crate) fn pays(&self, whole: &Program) -> bool {
         let (a, rest) = (&whole.a.pattern, (whole.a.values.len() + whole.p.values.len()) as f64);
         let mut owners = vec![NONE; whole.b.len()];
-        // For each PSD block, the variables that touch it now and in the dual.
-        let mut touches = Vec::new();
+        // For each PSD block, the order of its part now and in the dual.
+        let mut orders = Vec::new();
         for block in whole.blocks.iter().filter(|block| block.kind == ConeKind::Psd) {
-            owners[block.rows.clone()].fill(touches.len() as u32);
+            owners[block.rows.clone()].fill(orders.len() as u32);
             let own = self.multipliers[block.rows.clone()].iter().filter(|&&k| k != NONE);
-            touches.push([0, own.count()]);
+            orders.push([0, own.count()]);
         }
-        let (mut last, mut pairs) = (vec![usize::MAX; touches.len()], Vec::new());
+        // Each block with a variable of the dual that touches it, and whether that is a row now.
+        let (mut last, mut pairs) = (vec![usize::MAX; orders.len()], Vec::new());
         let pivot_block = |j: usize| owners.get(self.pivots[j][0] as usize).filter(|&&k| k != NONE);
         a.for_each(|_, i, j| {
-            if let Some(last) = last.get_mut(owners[i] as usize) {
-                touches[owners[i] as usize][0] += usize::from(std::mem::replace(last, j) != j);
+            if let Some(last) = last.get_mut(owners[i] as usize)
+                && std::mem::replace(last, j) != j
+            {
+                orders[owners[i] as usize][0] += 1;
+                orders[owners[i] as usize][1] += usize::from(self.pivots[j][0] == NONE);
             }
             if self.multipliers[i] != NONE {
                 let block = pivot_block(j).filter(|&&block| block != owners[i]);
-                pairs.extend(block.map(|&block| (block, self.multipliers[i])));
+                pairs.extend(block.map(|&block| (block, self.multipliers[i], owners[i] == NONE)));
             }
         });
         whole.p.pattern.for_each(|_, i, j| {
             for (own, other) in [(i, j), (j, i)] {
-                pairs.extend(pivot_block(own).map(|&block| (block, self.copies[other])));
+                pairs.extend(pivot_block(own).map(|&block| (block, self.copies[other], false)));
             }
         });
         pairs.sort_by_key(|pair| pair.0);
         let mut seen = vec![NONE; self.variables];
-        for (block, variable) in pairs {
-            let fresh = std::mem::replace(&mut seen[variable as usize], block) != block;
-            touches[block as usize][1] += usize::from(fresh);
+        for (block, variable, is_row) in pairs {
+            if std::mem::replace(&mut seen[variable as usize], block) != block {
+                orders[block as usize][0] += usize::from(is_row);
+                orders[block as usize][1] += 1;
+            }
         }
-        let size = |side: usize| touches.iter().map(|own| (own[side] as f64).powi(2)).sum::<f64>();
+        let size = |side: usize| orders.iter().map(|own| (own[side] as f64).powi(2)).sum::<f64>();
         self.variables > 0 && LEAST_GAIN * (size(1) + rest) <= size(0) + rest
     }
 }

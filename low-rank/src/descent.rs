@@ -156,9 +156,9 @@ impl LowRank {
     /// Takes the estimate as the multipliers, and stiffens each constraint that has hardly moved.
     #[inline(always)]
     pub(crate) fn update_multipliers(&mut self, tolerances: &[f64], gain: f64) {
-        if gain > PROGRESS * PROGRESS * std::mem::replace(&mut self.last_gain, gain) {
-            self.eagerness = (0.5 * self.eagerness).max(EAGERNESS[1]);
-        }
+        let in_vain = gain > PROGRESS * PROGRESS * std::mem::replace(&mut self.last_gain, gain);
+        let factor = if in_vain { 0.5 } else { 1.1 };
+        self.eagerness = (factor * self.eagerness).clamp(EAGERNESS[1], EAGERNESS[0]);
         self.multipliers.copy_from_slice(&self.estimate);
         let (before, mut worst) = (self.last_violation, 0.0f64);
         for (sigma, (r, tolerance)) in

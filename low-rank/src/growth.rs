@@ -1,12 +1,31 @@
 //! Whether a stationary factor is optimal, and a new column if it is not.
 
 use conic_cones::ConeKind;
-use conic_kernels::vector::{dot, noise};
+use conic_kernels::vector::{dot, noise, norm_inf};
 
 use crate::thin::LANES;
 use crate::{Data, LowRank};
 
+/// A residual above this part of the largest right-hand side is large.
+const LARGE: f64 = 0.02;
+/// No factor of the present width is feasible if one stays so for this many updates of `x`.
+const PLATEAU: usize = 5;
+
 impl LowRank {
+    /// The next width.
+    pub(crate) fn wider(&self) -> usize {
+        (self.width + (self.width / 4).next_multiple_of(LANES)).min(self.most_columns)
+    }
+
+    /// Notes an update of `x`, and tells whether the constraints need more columns. The multipliers
+    /// have then run away, so the solve must start again.
+    pub(crate) fn is_too_thin(&mut self, q: &[f64]) -> bool {
+        let ((least, count), norm) = (self.plateau, dot(&self.residual, &self.residual).sqrt());
+        let stays = norm > 0.9 * least && norm_inf(&self.residual) > LARGE * norm_inf(q);
+        self.plateau = (least.min(norm), if stays { count + 1 } else { 0 });
+        self.plateau.1 >= PLATEAU && self.width < self.most_columns
+    }
+
     /// Whether `b − Ax` is within `shift` of the cones. If so, `s` is that point inside them.
     pub(crate) fn is_optimal(&mut self, data: Data, s: &mut [f64], shift: f64) -> bool {
         self.write_s(data, s);
@@ -55,9 +74,7 @@ impl LowRank {
     #[inline(always)]
     pub(crate) fn widen(&mut self, q: &[f64]) -> Option<()> {
         let (old, count) = (self.width, self.operator.columns.len());
-        self.width = Some(old + (old / 4).next_multiple_of(LANES))
-            .map(|new| new.min(self.most_columns))
-            .filter(|&new| new > old)?;
+        self.width = self.wider();
         self.fit();
         let width = self.width;
         for i in (0..count).rev() {

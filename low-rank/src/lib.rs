@@ -20,8 +20,8 @@ use crate::operator::Operator;
 use crate::thin::LANES;
 
 /// The multipliers move once a step would gain less than this part of what they would. The part
-/// halves, down to the second number, whenever their move was in vain.
-const EAGERNESS: [f64; 2] = [0.2, 0.01];
+/// halves, down to the second number, whenever their move was in vain, and recovers slowly.
+const EAGERNESS: [f64; 2] = [0.2, 1e-4];
 /// The most that the trace times the least eigenvalue of `S` may be, in tolerances of the objective.
 const BOUND_SLACK: f64 = 4.0;
 /// `S` is factorized once `‖SR‖ / ‖R‖` is below this multiple of the eigenvalue that it may have.
@@ -56,8 +56,8 @@ pub struct Start<'a> {
 pub struct Tolerance<'a> {
     /// Of each entry of `Aᵀz + q`.
     pub constraints: &'a [f64],
-    /// Of the least eigenvalue of `b − Ax`.
-    pub slack: f64,
+    /// Of the least eigenvalue of `b − Ax`: an absolute part, and one relative to `b` and `Ax`.
+    pub slack: [f64; 2],
     /// Of the objective: an absolute and a relative part.
     pub objective: [f64; 2],
 }
@@ -93,6 +93,8 @@ pub struct LowRank {
     cost_rows: Vec<[f64; 2]>,
     /// About the size of the cost's eigenvalues.
     cost_size: f64,
+    /// Its largest entry.
+    cost_peak: f64,
 
     multipliers: Vec<f64>,
     estimate: Vec<f64>,
@@ -106,6 +108,10 @@ pub struct LowRank {
     /// `Σ σr²` at that update.
     last_gain: f64,
     eagerness: f64,
+    /// The least `‖r‖` at any update, and for how many it has stayed large.
+    plateau: (f64, usize),
+    /// That of the start.
+    first_penalty: f64,
 
     trackers: Vec<Tracker>,
     lanczos: Lanczos,
@@ -123,7 +129,23 @@ pub fn rank_bound(constraints: usize) -> usize {
     (2 * constraints).isqrt()
 }
 
+/// The widest factor that can be needed.
+fn most_columns(constraints: usize, blocks: &[Block]) -> usize {
+    let order = blocks.iter().map(Block::order).max().unwrap_or(1);
+    (rank_bound(constraints).min(order) + 1).next_multiple_of(LANES)
+}
+
 impl LowRank {
+    /// About the most memory that it takes.
+    pub fn bytes(a: &Sparse, blocks: &[Block]) -> f64 {
+        let height =
+            |block: &Block| if block.order() > 0 { block.order() } else { 2 * block.rows.len() };
+        let (height, width) =
+            (blocks.iter().map(height).sum::<usize>(), most_columns(a.pattern.columns(), blocks));
+        height as f64 * (600.0 + 104.0 * width as f64)
+            + 60.0 * (a.values.len() + a.pattern.rows()) as f64
+    }
+
     /// Whether the cones are ones that the method knows, with a PSD block among them.
     pub fn applies(blocks: &[Block]) -> bool {
         let known = |block: &Block| block.kind.is_separable() || block.kind == ConeKind::Psd;
@@ -136,8 +158,7 @@ impl LowRank {
         operator.load_constraints(a);
         let (n, height, count) = (a.pattern.columns(), operator.height(), operator.columns.len());
         let orders = blocks.iter().map(Block::order).filter(|&order| order > 0);
-        let most_columns = rank_bound(n).min(orders.clone().max().unwrap_or(1)) + LANES;
-        let most_columns = most_columns.next_multiple_of(LANES);
+        let most_columns = most_columns(n, &blocks);
         let room = || Vec::with_capacity(height * most_columns);
         let zeros = |length: usize| [(); 2].map(|()| vec![0.0; length]);
         let ([multipliers, estimate], [penalties, residual]) = (zeros(n), zeros(n));
@@ -153,6 +174,7 @@ impl LowRank {
             inverse_curvatures: vec![0.0; height],
             cost_rows: vec![[0.0; 2]; count],
             cost_size: 1.0,
+            cost_peak: 0.0,
             multipliers,
             estimate,
             penalties,
@@ -162,6 +184,8 @@ impl LowRank {
             last_violation: f64::INFINITY,
             last_gain: f64::INFINITY,
             eagerness: EAGERNESS[0],
+            plateau: (f64::INFINITY, 0),
+            first_penalty: 1.0,
             trackers: orders.map(Tracker::new).collect(),
             lanczos: Lanczos::new(count, 60),
             vectors: zeros(height),
@@ -209,6 +233,13 @@ impl LowRank {
         // The multipliers move when that gains more than the step would.
         let gain = sum([&self.penalties, &self.residual], |[sigma, r]| sigma * r * r);
         let ready = slope < 0.0 && -slope <= self.eagerness * gain;
+        if ready && self.is_too_thin(data.q) {
+            self.start(
+                data,
+                Start { rank: self.wider(), penalty: self.first_penalty, point: None },
+            );
+            return Some(Status::Working);
+        }
         if ready || slope >= 0.0 {
             if ready {
                 self.update_multipliers(tolerance.constraints, gain)
@@ -224,7 +255,9 @@ impl LowRank {
         let (trace, stationarity) = (self.trace(), self.stationarity());
         let allowed =
             tolerance.objective[0] + tolerance.objective[1] * dot(data.q, &self.estimate).abs();
-        let shift = tolerance.slack.min(BOUND_SLACK * allowed / trace);
+        let size = self.cost_peak.max(self.operator.largest_entry());
+        let shift =
+            (tolerance.slack[0] + tolerance.slack[1] * size).min(BOUND_SLACK * allowed / trace);
         let violation = peak(self.residual.iter().zip(tolerance.constraints).map(|(r, t)| r / t));
         let gap = dot(&self.gradient, &self.factor) + dot(&self.estimate, &self.residual);
         let spread = sum([&self.estimate, &self.residual], |[x, r]| (x * r).abs());
@@ -247,11 +280,12 @@ impl LowRank {
         }
         let moves = peak(self.penalties.iter().zip(&self.residual).map(|(sigma, r)| sigma * r * r));
         let diagonal = trace / self.operator.columns.len() as f64;
-        let noise = SIGNIFICANT * stationarity.max((moves * self.cost_size / diagonal).sqrt());
-        if spent >= self.next_search
-            && noise < 0.1 * self.cost_size
-            && self.width < self.most_columns
-        {
+        let drift = (moves * self.cost_size / diagonal).sqrt();
+        let (noise, settled) = (
+            SIGNIFICANT * stationarity.max(drift),
+            SIGNIFICANT * stationarity < 0.1 * self.cost_size.max(size),
+        );
+        if spent >= self.next_search && settled && self.width < self.most_columns {
             if self.finds_negative_curvature(shift.max(noise)) {
                 self.widen(data.q)?;
             }

@@ -9,7 +9,7 @@ use std::ops::Range;
 use conic_cones::{Block, ConeKind};
 use conic_kernels::outer;
 use conic_kernels::sparse::{Pattern, Sparse, gather};
-use conic_kernels::vector::add_scaled;
+use conic_kernels::vector::{add_scaled, norm_inf};
 
 use crate::thin::Symmetric;
 
@@ -186,6 +186,12 @@ impl Operator {
     pub(crate) fn combine(&mut self, x: &[f64]) {
         self.compact.times(&mut self.touched.values, x);
         self.touched.values.iter_mut().for_each(|value| *value = -*value);
+    }
+
+    /// About the largest packed entry of that combination.
+    #[inline(always)]
+    pub(crate) fn largest_entry(&self) -> f64 {
+        norm_inf(&self.touched.values[..self.touched.values.len() - self.outers.len()])
     }
 
     /// Subtracts `(Σ xₖAₖ) thin` from `out`, whose extra rows are zero before and after.

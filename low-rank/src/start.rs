@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, SQRT_2};
 
-use conic_kernels::vector::{add_scaled, dot, noise, vectorized};
+use conic_kernels::vector::{add_scaled, dot, noise, norm_inf, vectorized};
 
 use crate::thin::LANES;
 use crate::{Data, EAGERNESS, LowRank, Start};
@@ -11,12 +11,14 @@ impl LowRank {
     /// Begins a solve. The values of `A` are those last [loaded](Self::load).
     pub fn start(&mut self, data: Data, start: Start) {
         self.operator.load_cost(data.b);
+        self.cost_peak = SQRT_2 * norm_inf(&self.operator.cost.values);
         self.width = start.rank.clamp(1, self.most_columns).next_multiple_of(LANES);
         self.factor.clear();
         self.fit();
         let diagonal = self.choose_penalties(data.q, start.penalty);
         (self.last_violation, self.next_test, self.next_search) = (f64::INFINITY, 0.0, 0.0);
         (self.last_gain, self.eagerness) = (f64::INFINITY, EAGERNESS[0]);
+        (self.plateau, self.first_penalty) = ((f64::INFINITY, 0), start.penalty);
         (self.error, self.first_work) = (f64::INFINITY, self.work);
         self.work += 0.5 * data.b.len() as f64;
         vectorized(
@@ -30,6 +32,7 @@ impl LowRank {
                     self.evaluate(data.q);
                     // A column of zeros would stay so. The worse the start, the more it is shaken.
                     shake = (self.stationarity() / self.cost_size).min(1.0);
+                    self.multipliers.iter_mut().for_each(|x| *x *= 1.0 - shake * shake);
                 }
                 let size = shake * (3.0 * diagonal / self.width as f64).sqrt();
                 let keep = (1.0 - shake * shake).sqrt();
@@ -124,8 +127,8 @@ impl LowRank {
         &self.estimate
     }
 
-    /// Overwrites `z` with the matrices of the factor.
-    pub fn write_z(&mut self, z: &mut [f64]) {
+    /// Overwrites `z` with the matrices of the factor, times `sign`.
+    pub fn write_z(&mut self, z: &mut [f64], sign: f64) {
         let (width, height) = (self.width, self.operator.height());
         for (i, row) in self.factor.chunks_exact(width).enumerate() {
             row.iter().enumerate().for_each(|(k, &value)| self.scratch[k * height + i] = value);
@@ -138,7 +141,7 @@ impl LowRank {
                         (&mut z[column.rows.clone()], &self.factor[j * width..][..width]);
                     out.fill(0.0);
                     for (k, own) in row.as_chunks::<LANES>().0.iter().enumerate() {
-                        let own = own.map(|value| SQRT_2 * value);
+                        let own = own.map(|value| sign * SQRT_2 * value);
                         let [a, b, c, d] = std::array::from_fn(|lane| {
                             &self.scratch[(LANES * k + lane) * height + column.top..][..out.len()]
                         });
@@ -147,7 +150,7 @@ impl LowRank {
                                 (own[0] * a[i] + own[1] * b[i]) + (own[2] * c[i] + own[3] * d[i]);
                         }
                     }
-                    out.get_mut(j - column.top).into_iter().for_each(|z| *z = dot(row, row));
+                    out.get_mut(j - column.top).into_iter().for_each(|z| *z = sign * dot(row, row));
                 }
             },
         );
@@ -155,7 +158,7 @@ impl LowRank {
     }
 
     /// Overwrites `s` with `b − Ax`.
-    pub fn write_s(&mut self, data: Data, s: &mut [f64]) {
+    pub(crate) fn write_s(&mut self, data: Data, s: &mut [f64]) {
         data.a.times(s, &self.estimate);
         s.iter_mut().for_each(|s| *s = -*s);
         add_scaled(s, 1.0, data.b);

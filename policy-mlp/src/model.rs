@@ -108,6 +108,7 @@ impl Model {
         match self.face {
             Some(_) => 3,
             None if matches!(&self.kind, Kind::Grouped(own) if own.needs_version_3()) => 3,
+            None if crate::plan::has_factor(&self.plan()) => 3,
             None if self.shift.is_some() || crate::plan::has_route(&self.plan()) => 2,
             None => 1,
         }

@@ -19,6 +19,8 @@ struct Stored {
     patience: usize,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     route: Option<Route>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    factor: Option<Factor>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -28,6 +30,19 @@ struct Route {
     warm: String,
     smoothing: f64,
     smoothing_weight: f64,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Factor {
+    rank: usize,
+    penalty: f64,
+}
+
+/// Whether the plan speaks of the low-rank method, which came with version 3.
+pub(crate) fn has_factor(plan: &Plan) -> bool {
+    (plan.rank, plan.penalty) != (0, Plan::default().penalty)
+        || [plan.cold_method, plan.warm_method].contains(&Method::LowRank)
 }
 
 /// Whether the plan chooses anything that version 1 could not say.
@@ -65,6 +80,7 @@ pub(crate) fn serialize<S: Serializer>(plan: &Plan, serializer: S) -> Result<S::
         anderson_from,
         horizon,
         patience,
+        factor: has_factor(plan).then_some(Factor { rank: plan.rank, penalty: plan.penalty }),
         route: has_route(plan).then(|| Route {
             cold: plan.cold_method.name().into(),
             warm: plan.warm_method.name().into(),
@@ -87,6 +103,12 @@ pub(crate) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<
         )));
     }
     let mut plan = Plan::default();
+    if let Some(Factor { rank, penalty }) = stored.factor {
+        if penalty <= 0.0 {
+            return Err(Error::custom(format!("penalty is {penalty}, but must be positive")));
+        }
+        (plan.rank, plan.penalty) = (rank, penalty);
+    }
     if let Some(Route { cold, warm, smoothing, smoothing_weight }) = &stored.route {
         plan.smoothing_weight = *smoothing_weight;
         if *smoothing < 0.0 || *smoothing_weight <= 0.0 {
@@ -108,6 +130,7 @@ pub(crate) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<
         horizon: plan.horizon,
         patience: plan.patience,
         route: _,
+        factor: _,
     } = stored;
     Ok(plan)
 }

@@ -40,7 +40,8 @@ pub struct Engine {
     pub norm: f64,
     /// The estimated nanoseconds of the last projection.
     pub work: f64,
-    /// The side of zero that held all eigenvalues of the last input, if one did.
+    /// The side of zero that held all eigenvalues of the last input, if one did. While there is
+    /// one, the next input is first tested on the side of its trace.
     pub definite: Option<Side>,
     householder: Householder,
     t: Tridiagonal,
@@ -56,7 +57,7 @@ impl Engine {
             pairs: Pairs::new(order),
             norm: 0.0,
             work: 0.0,
-            definite: None,
+            definite: Some(Side::Positive),
             householder: Householder::new(order),
             t: Tridiagonal::new(order),
             brackets: Brackets::new(order),
@@ -151,7 +152,11 @@ impl Engine {
         // one. The residuals get one, which counts twice: they move the pairs found and the others.
         let (margin, share) = (0.4 * tolerance / n.sqrt(), 0.2 * tolerance);
 
-        self.definite = self.definite.filter(|&side| self.stays_on(simd, side, input, margin));
+        let likely = self.definite.filter(|_| matches!(goal, Goal::Within(_))).map(|_| {
+            let trace: f64 = (0..self.order).map(|j| input[packed_len(j) + j]).sum();
+            if trace > 0.0 { Side::Positive } else { Side::Negative }
+        });
+        self.definite = likely.filter(|&side| self.stays_on(simd, side, input, margin));
         if self.definite.is_none() {
             vectorized!(simd, self.householder.load(simd, input, self.norm.recip()));
             vectorized!(simd, self.householder.reduce(simd, &mut self.t));

@@ -1,6 +1,7 @@
 //! Projection to a tolerance.
 
 use crate::Error;
+use crate::compose::Side;
 use crate::engine::{Engine, Goal};
 
 /// Projects matrices of one order to a tolerance, from the eigenpairs on the smaller side of zero.
@@ -53,6 +54,6 @@ impl Tracker {
 
     /// Forgets the earlier inputs, so that later results are those of a new tracker.
     pub fn reset(&mut self) {
-        self.engine.definite = None;
+        self.engine.definite = Some(Side::Positive);
     }
 }

@@ -68,11 +68,16 @@ fn check(n: usize, count: usize, kinds: usize, same: bool) {
     let f: Vec<f64> = (0..count).map(|_| rng.random_range(-1.0..1.0)).collect();
     let right = constraint(n, kinds - 1, 1, rng);
 
-    let blocks = [Block::new(0..m, Shape::Congruence)];
-    let mut system = Saddle::new(&p, &a, &blocks, usize::MAX).unwrap();
-    assert!(system.factor(&p, &sides, Regularization::new(1.0, 0.0)));
-    let (mut x, mut z) = (f.clone(), packed(&right));
-    system.solve(&mut x, &mut z);
+    let [(x, z), threaded] = [1, 2].map(|threads| {
+        let blocks = [Block::new(0..m, Shape::Congruence)];
+        let mut system = Saddle::new(&p, &a, &blocks, usize::MAX).unwrap();
+        system.set_threads(threads);
+        assert!(system.factor(&p, &sides, Regularization::new(1.0, 0.0)));
+        let (mut x, mut z) = (f.clone(), packed(&right));
+        system.solve(&mut x, &mut z);
+        (x, z)
+    });
+    assert!(threaded == (x.clone(), z.clone()));
     let left = matrices.iter().zip(&x).fold(-right, |sum, (matrix, x)| sum + *x * matrix);
     let (expected, mut image) = (packed(&(&sides.0 * left * &sides.1)), vec![0.0; count]);
     assert!(z.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 1e-9));

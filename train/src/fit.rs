@@ -53,6 +53,9 @@ impl Session<'_> {
         let Some(model) = self.state.runs.first().map(|run| &run.model).or(constants) else {
             return Ok(());
         };
+        if model.plan().rank > 0 {
+            return Ok(());
+        }
         let (plan, training) = (model.plan(), left_by(model.face(), &self.examples.training)?);
         let later = training.runs.iter().flat_map(|run| &training.problems[run.start + 1..run.end]);
         let problems: Vec<_> = if training.runs.is_empty() {
@@ -73,6 +76,10 @@ impl Session<'_> {
     fn prepare(&mut self) -> Result<(), Halt> {
         let options = self.options;
         options.pace.enter(Stage::Face);
+        if let Some(thin) = self.thin_route()? {
+            self.state.constants = Some(thin);
+            return Ok(());
+        }
         let faces = self.faces()?;
         let face = faces.smaller.as_ref().and_then(|own| own.model.face());
         let training = &left_by(face, &self.examples.training)?;

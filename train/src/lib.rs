@@ -10,6 +10,7 @@ mod networks;
 mod options;
 mod paper;
 mod progress;
+mod rank;
 mod report;
 mod route;
 mod score;

@@ -79,6 +79,8 @@ pub(crate) struct Score {
     pub(crate) unsolved: usize,
     /// The steps of the interior-point method in all.
     pub(crate) newton_steps: usize,
+    /// The last width of each solve that the low-rank method finished.
+    pub(crate) ranks: Vec<usize>,
     /// The work that was really done.
     pub(crate) spent: f64,
     /// The worst error of an objective, relative to one plus the optimum.
@@ -132,6 +134,8 @@ impl Score {
         self.steps.push(admm + NEWTON_STEP * (solution.iterations - admm));
         self.unsolved += usize::from(!solved);
         self.newton_steps += solution.report.interior_point_steps;
+        let thin = solved && solution.report.method == conic_core::Method::LowRank;
+        self.ranks.extend(thin.then_some(solution.report.rank));
         self.spent += solution.work;
         self.objective_error = self.objective_error.max(objective_error(solution, optimum));
     }

@@ -174,7 +174,9 @@ impl Measure {
                             (tolerance, measure.level()),
                             |kind| is_cheap(kind) == cheap,
                             scratch,
-                            |block: &Block, v: &[f64]| gauge.outside(block, v),
+                            |block: &Block, v: &[f64], enough: f64| {
+                                gauge.outside_near(block, v, &seen.s[block.rows.clone()], enough)
+                            },
                             #[inline(always)]
                             |term| {
                                 breach.see(term.error / term.allowed(tolerance));
@@ -221,6 +223,12 @@ impl Measure {
             let [primal, dual] = self.paper_terms().map(|term| term.ratio(tolerance));
             [primal, dual, 0.0 * self.objective]
         };
+    }
+
+    /// What it says of a problem with this `constant`, if it was taken on that problem's dual.
+    pub(crate) fn mirrored(self, constant: f64) -> Self {
+        let ([primal, dual], objective) = (self.paper_terms(), -self.total - constant);
+        Self { primal: dual, whole_scale: dual.scale, dual: primal, objective, ..self }
     }
 
     /// The worst error as a multiple of its tolerance. It is NaN when anything is not finite.

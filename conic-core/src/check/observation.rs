@@ -134,14 +134,14 @@ impl<'a> Observation<'a> {
     }
 
     /// Visits the breach of each constraint in the cones that `wanted` picks. Each has `level`
-    /// times the unit of its row.
+    /// times the unit of its row. `outside` is told the breach that would pass.
     #[inline(always)]
     pub(super) fn for_each_breach(
         &self,
         (tolerance, level): (Tolerance, f64),
         wanted: impl Fn(ConeKind) -> bool,
         scratch: &mut [f64],
-        mut outside: impl FnMut(&Block, &[f64]) -> f64,
+        mut outside: impl FnMut(&Block, &[f64], f64) -> f64,
         mut visit: impl FnMut(Term),
     ) {
         for block in self.blocks.iter().filter(|block| wanted(block.kind)) {
@@ -159,8 +159,9 @@ impl<'a> Observation<'a> {
                 }
             } else {
                 let scale = self.left(block, &mut scratch[rows.clone()]);
-                let error = outside(block, &scratch[rows]) * weights[0];
-                visit(Term { error, scale, floor: tolerance.floor(level * units[0]) });
+                let term = Term { error: 0.0, scale, floor: tolerance.floor(level * units[0]) };
+                let enough = term.allowed(tolerance) / weights[0];
+                visit(Term { error: outside(block, &scratch[rows], enough) * weights[0], ..term });
             }
         }
     }

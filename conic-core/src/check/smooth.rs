@@ -73,7 +73,7 @@ impl SmoothTest {
             (tolerance, measure.level()),
             |_| true,
             &mut self.left,
-            |block, v| {
+            |block, v, _| {
                 self.outside[block.rows.start] =
                     self.gauge.smooth_outside(block, v, &mut self.normals[block.rows.clone()]);
                 self.outside[block.rows.start]

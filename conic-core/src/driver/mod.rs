@@ -5,6 +5,7 @@
 mod finish;
 mod handover;
 mod history;
+mod low_rank;
 mod open;
 mod progress;
 mod setup;
@@ -119,6 +120,8 @@ pub(crate) struct Driver {
     changed: bool,
     /// Whether the reductions were given up for this data.
     unreduced: bool,
+    /// Whether the low-rank method has failed since the last cold start.
+    too_thin: bool,
     /// What the interior-point method would cost if split blocks were whole.
     unsplit: Option<Shape>,
     /// What parts that were replaced had done, and what all had done up to the last solve.
@@ -138,6 +141,7 @@ impl Driver {
                 End::Verdict(verdict) => self.act_on(verdict, stage.choice, job),
                 End::Limit(status) => Break(self.pause(status, stage, job)),
                 End::Slower(method) => self.hand_over(method, job),
+                End::Failed(Handover::LowRankFailed) => self.leave_low_rank(job),
                 End::Failed(why) => self.recover(stage.choice, why, job),
             };
         };
@@ -161,6 +165,7 @@ impl Driver {
             let outcome = method.step(context);
             stage.steps += 1;
             case.solution.report.count_step();
+            method.describe(&mut case.solution.report);
 
             let (measure, mut verdict) = match outcome {
                 Outcome::Pending if choice.method == Method::Admm => continue,
@@ -177,6 +182,12 @@ impl Driver {
                         ),
                     )
                 }
+                Outcome::Answer => {
+                    let (measure, verdict) =
+                        self.check.decide(method.point(), &mut self.prepared, case);
+                    method.review(task.context(&self.prepared.scaled, &stage.plan), &measure);
+                    (Some(measure), verdict)
+                }
                 Outcome::Candidate => {
                     if self.prepared.is_reduced() {
                         method.complete(context.problem);
@@ -191,7 +202,11 @@ impl Driver {
                     (Some(measure), verdict)
                 }
             };
-            if let Some(measure) = &measure {
+            if let Some(measure) = measure {
+                let dual = outcome == Outcome::Iterate
+                    && task.settings.observer.is_some()
+                    && self.prepared.is_dual(task.data);
+                let measure = &if dual { measure.mirrored(task.data.constant) } else { measure };
                 log.note(
                     task.settings,
                     &case.solution.report,
@@ -221,6 +236,7 @@ impl Driver {
                 (_, Method::Admm, Some(measure)) => self.review(stage, &measure, work, *task),
                 _ if outcome != Outcome::Failed && work <= stage.allowance => None,
                 (_, Method::ActiveSet, _) => Some(End::Failed(Handover::SetChanged)),
+                (_, Method::LowRank, _) => Some(End::Failed(Handover::LowRankFailed)),
                 _ if cold => Some(End::Failed(Handover::NewtonFailed)),
                 _ => Some(End::Failed(Handover::WarmStartDropped)),
             };

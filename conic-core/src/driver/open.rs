@@ -28,10 +28,11 @@ impl Driver {
         }
         let warm = self.starts.held != Start::Cold;
         let planned = task.plan.map(|plan| if warm { plan.warm_method } else { plan.cold_method });
-        let wanted = [Some(task.settings.method), previous, planned]
+        let named = [Some(task.settings.method), previous, planned]
             .into_iter()
             .flatten()
-            .find(|&method| method != Method::Auto);
+            .find(|&method| method != Method::Auto && method != Method::LowRank);
+        let wanted = if self.takes_low_rank(task) { Some(Method::LowRank) } else { named };
         let (method, origin) = match wanted {
             Some(method) => (method, Origin::Start),
             None if warm && !self.history.is_empty() => self.warm_choice(task),
@@ -44,7 +45,8 @@ impl Driver {
             _ if warm => Way::WarmAdmm,
             _ => Way::FreshAdmm,
         };
-        (self.attempt, self.starts.way) = (Attempt { way: Some(way), ..Attempt::default() }, None);
+        let way = Some(way).filter(|_| method != Method::LowRank);
+        (self.attempt, self.starts.way) = (Attempt { way, ..Attempt::default() }, None);
         let steered = task.plan.is_some()
             && self.safeguard.overruled.is_none()
             && (wanted.is_some() || method == Method::Admm);
@@ -52,7 +54,7 @@ impl Driver {
     }
 
     /// The method when nothing is known of how the methods fare.
-    fn first_method(&mut self, task: Task) -> Method {
+    pub(super) fn first_method(&mut self, task: Task) -> Method {
         let problem = &self.prepared.scaled;
         let linear = problem.is_polyhedral() && problem.p.values.is_empty();
         if task.plan.is_some() || !(linear || self.newton_is_cheap(task)) {
@@ -151,7 +153,11 @@ impl Driver {
             false => inherited.then_some(MAX_PATIENCE),
         };
         let limited = choice.method == Method::ActiveSet && task.settings.method == Method::Auto;
-        let allowance = if limited { self.cold_work(task) } else { f64::INFINITY };
+        let allowance = match choice.method {
+            Method::LowRank => self.low_rank_allowance(task),
+            _ if limited => self.cold_work(task),
+            _ => f64::INFINITY,
+        };
         self.describe(choice, choice.steered && !idle, task, &mut job.case.solution.report);
         let Some(method) = self.methods.get(choice.method) else {
             return Break(self.give_up(Status::NumericalError, job));

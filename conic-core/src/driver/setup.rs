@@ -40,6 +40,7 @@ impl Driver {
             paused: None,
             changed: true,
             unreduced: false,
+            too_thin: false,
             unsplit: None,
             retired: Tally::default(),
             reported: Tally::default(),
@@ -65,7 +66,12 @@ impl Driver {
     fn expect_updates(&mut self, task: Task) {
         self.prepared.expect_updates(task.data);
         let (settings, plan) = (task.settings, task.plan(true));
-        if settings.method == Method::Admm {
+        let thin = self.takes_low_rank(task) && self.set_up(Method::LowRank, &plan, task).is_ok();
+        if thin {
+            // The estimate behind it is made once, and allocates.
+            self.low_rank_allowance(task);
+        }
+        if thin || settings.method == Method::Admm {
             return;
         }
         for method in [Method::Admm, plan.cold_method] {
@@ -143,6 +149,7 @@ impl Driver {
     /// Starts the next solve as the first one did.
     pub(crate) fn cold_start(&mut self) {
         (self.starts.held, self.paused, self.safeguard) = (Start::Cold, None, Default::default());
+        self.too_thin = false;
     }
 
     /// Drops the stage of an unfinished solve, whose errors no longer compare.

@@ -3,6 +3,7 @@
 mod active;
 mod admm;
 mod interior;
+mod low_rank;
 mod pivots;
 
 use quasidef::Tally;
@@ -11,12 +12,14 @@ use self::active::ActiveSet;
 use self::admm::AdmmMethod;
 use self::interior::InteriorPoint;
 pub(crate) use self::interior::{Shape, expected_steps};
+use self::low_rank::Factored;
+pub(crate) use self::low_rank::suits_low_rank;
 use self::pivots::Pivots;
 use crate::check::{Measure, Observation, Ray};
 use crate::policy::{Plan, Policy};
 use crate::scale::{Iterate, Observed, ScaledProblem};
 use crate::stepper::Stepper;
-use crate::{Error, LinearSolver, Method, Settings, Start};
+use crate::{Error, LinearSolver, Method, Report, Settings, Start};
 
 /// What stays the same during a stretch of steps.
 #[derive(Clone, Copy)]
@@ -47,6 +50,8 @@ pub(crate) enum Outcome {
     Iterate,
     /// A point that the method takes for the exact answer, to be judged as that.
     Candidate,
+    /// A point without its products that the method takes to be within the tolerance.
+    Answer,
     /// The method cannot go on.
     Failed,
 }
@@ -82,6 +87,9 @@ pub(crate) trait Iteration {
 
     /// Learns how its last iterate measured up.
     fn review(&mut self, _context: Context, _measure: &Measure) {}
+
+    /// Writes what only it knows of a step.
+    fn describe(&self, _report: &mut Report) {}
 
     /// Notes that the values of the scaled matrices have changed.
     fn reload(&mut self);
@@ -122,6 +130,7 @@ pub(crate) struct Methods {
     active: Lazy<ActiveSet>,
     /// Takes the place of `active` for a policy with a face to pivot around.
     pivots: Option<Box<Pivots>>,
+    low_rank: Lazy<Factored>,
     shape: Option<Shape>,
 }
 
@@ -132,6 +141,7 @@ impl Methods {
             interior: Lazy::Empty,
             active: Lazy::Empty,
             pivots: None,
+            low_rank: Lazy::Empty,
             shape: None,
         };
         let unfit = |method, reason| Error::Method { method, reason };
@@ -160,6 +170,7 @@ impl Methods {
                     self.active.fill(|| ActiveSet::new(context))
                 }
             }
+            Method::LowRank => self.low_rank.fill(|| Factored::new(context)),
             _ => self.admm.fill(|| AdmmMethod::new(context)),
         }
     }
@@ -171,12 +182,13 @@ impl Methods {
                 self.pivots.as_deref_mut().map(|own| own as _)
             }
             Method::ActiveSet => self.active.get_mut().map(|own| own as _),
+            Method::LowRank => self.low_rank.get_mut().map(|own| own as _),
             _ => self.admm.get_mut().map(|own| own as _),
         }
     }
 
     fn each(&mut self, mut visit: impl FnMut(&mut dyn Iteration)) {
-        for method in [Method::Admm, Method::InteriorPoint, Method::ActiveSet] {
+        for &method in &Method::ALL[1..] {
             self.get(method).map(&mut visit);
         }
     }

@@ -28,6 +28,8 @@ const HALF: [f32; 2] = [1.0, 3.0];
 const FITS: f32 = 3.0;
 /// The sides of a cone share one unit unless they differ by more doublings than this.
 const UNEVEN: f32 = 6.0;
+/// From this order on, a PSD block is taken column by column, which vectorizes.
+const LARGE_ORDER: usize = 12;
 /// A difference below this part of its terms is rounding.
 const CANCELLED: f64 = 1e-14;
 
@@ -69,6 +71,23 @@ pub(super) struct Shape {
 
 fn mean([sum, weight]: Sums) -> f32 {
     sum / weight.max(f32::MIN_POSITIVE)
+}
+
+/// Replaces the sums of each row of a PSD block by the mean of its two sides.
+fn move_matrix(rows: &mut [Sums], sides: &mut [Sums]) {
+    let add = |a: Sums, b: &Sums| [a[0] + b[0], a[1] + b[1]];
+    for j in 0..sides.len() {
+        let column = &rows[j * (j + 1) / 2..][..=j];
+        sides[j] = column.iter().fold([0.0; 2], add);
+        let pairs = sides.as_flattened_mut().iter_mut().zip(column.as_flattened());
+        pairs.for_each(|(side, row)| *side += row);
+    }
+    let whole = mean(sides.iter().fold([0.0; 2], add));
+    sides.iter_mut().for_each(|side| *side = [0.5 * mean(add(*side, &[2e-6 * whole, 2e-6])), 0.5]);
+    for (j, own) in sides.iter().enumerate() {
+        let column = rows[j * (j + 1) / 2..][..=j].iter_mut();
+        column.zip(&*sides).for_each(|(row, side)| *row = add(*side, own));
+    }
 }
 
 /// The sum and the difference of a rotated cone's first two rows.
@@ -184,6 +203,10 @@ impl Shape {
         for (_, block) in curved(program) {
             let (sums, sides) = (&mut self.row_sums[block.rows.clone()], &mut self.side_sums);
             let rotated = self.rotated[block.rows.start];
+            if block.order() >= LARGE_ORDER {
+                move_matrix(sums, &mut sides[..block.order()]);
+                continue;
+            }
             // A side without votes moves with the whole cone.
             let whole = sums.iter().fold([0.0; 2], |all, own| [all[0] + own[0], all[1] + own[1]]);
             sides[..block.order().max(2)].fill([1e-6 * mean(whole), 1e-6]);

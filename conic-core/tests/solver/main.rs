@@ -3,11 +3,13 @@
 mod active_set;
 mod certificates;
 mod data;
+mod dual;
 mod faces;
 mod interior_point;
 mod invariance;
 mod large_units;
 mod limits;
+mod low_rank;
 mod optimum;
 mod report;
 mod resolving;

@@ -19,7 +19,7 @@ impl Observer for Lines {
 #[test]
 fn each_method_is_named_counted_and_logged() {
     let planted = plant(1, 10, 30, &[Cone::Zero(2), Cone::Nonnegative(10)]);
-    for (place, &method) in Method::ALL[1..].iter().enumerate() {
+    for (place, &method) in Method::ALL[1..4].iter().enumerate() {
         let (mut settings, lines) = (forcing(method, 1e-6), Arc::new(Lines::default()));
         settings.observer = Some(lines.clone());
         let solution = solve(&planted.problem, &settings);

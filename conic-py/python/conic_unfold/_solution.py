@@ -25,10 +25,13 @@ class Report:
     """What a solve did."""
 
     method: str = "auto"
-    """The one that ran last: `admm`, `interior_point` or `active_set`."""
+    """The one that ran last: `admm`, `interior_point`, `active_set` or `low_rank`."""
     admm_steps: int = 0
     interior_point_steps: int = 0
     active_set_steps: int = 0
+    low_rank_steps: int = 0
+    rank: int = 0
+    """The last width of the low-rank method's factor."""
     handovers: tuple[str, ...] = ()
     """Why each stretch of steps gave way to another."""
     start: str = "cold"

@@ -26,7 +26,7 @@ class Settings(TypedDict, total=False):
     chordal: bool
     presolve: bool
     threads: int
-    method: Literal["auto", "admm", "interior_point", "active_set"]
+    method: Literal["auto", "admm", "interior_point", "active_set", "low_rank"]
     rho: float | None
     alpha: float | None
     polish: bool
@@ -48,7 +48,7 @@ def solve(problem: Problem, policy: Policy | None = None, **settings: Unpack[Set
         cg_tolerance: By how much CG reduces its residual in each step. Default 1e-3.
         scaling, adaptive_rho, anderson, chordal, presolve: False turns that part of the solver off.
         threads: The most threads, for a batch or for PSD blocks. Default 0: every core.
-        method: "auto" (the default), or "admm", "interior_point" or "active_set" to force one.
+        method: "auto" (the default), or "admm", "interior_point", "active_set" or "low_rank".
         rho, alpha: ADMM's first penalty and its relaxation. Default None: the solver's choice.
         polish: True makes ADMM's answer to an LP or a QP exact where it can. Default False.
         memory_limit: The most bytes for the data, and for each factor. Default 16 GiB.

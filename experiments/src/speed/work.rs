@@ -84,15 +84,18 @@ pub fn run(job: &Job) -> Result<Exit> {
 /// The settings of each method that applies.
 fn forced(problem: &Problem) -> impl Iterator<Item = Settings> {
     let linear = problem.cones.iter().all(|k| matches!(k, Cone::Zero(_) | Cone::Nonnegative(_)));
-    Method::ALL.iter().filter(move |&&method| linear || method != Method::ActiveSet).map(
-        |&method| {
+    Method::ALL
+        .iter()
+        .filter(move |&&method| {
+            method != Method::LowRank && (linear || method != Method::ActiveSet)
+        })
+        .map(|&method| {
             let mut settings = at_tolerance(EPS);
             settings.method = method;
             // A rate needs no answer, and a forced method can be a very slow one.
             settings.max_iter = if method == Method::InteriorPoint { 10 } else { 500 };
             settings
-        },
-    )
+        })
 }
 
 /// Each sample with its least time over some rounds.

@@ -125,11 +125,14 @@ fn large_orders_are_as_accurate() {
 }
 
 #[test]
-fn a_definite_matrix_costs_less_the_second_time() {
+fn a_definite_matrix_costs_less_than_its_least_eigenvalue() {
     let a = Case { kind: Kind::Spread, order: 67, seed: 0 }.with_projection().1;
     let (mut tracker, mut out) = (Tracker::new(67), a.clone());
+    tracker.project(&mut out, &Vec::from_iter(a.iter().map(|a| -a)), 1e-9).unwrap();
+    assert!(out.iter().all(|&value| value == 0.0));
     tracker.project(&mut out, &a, 1e-9).unwrap();
-    let first = tracker.work();
-    tracker.project(&mut out, &a, 1e-9).unwrap();
-    assert!(out == a && tracker.work() < 1.5 * first);
+    let both = tracker.work();
+    tracker.least_eigenvalue(&a).unwrap();
+    assert!(out == a && tracker.work() > 2.0 * both);
+    assert_eq!([1e-6, -1e-6].map(|shift| tracker.is_definite(&a, shift)), [Ok(true), Ok(false)]);
 }

@@ -53,7 +53,7 @@ pub struct Arguments {
     /// How to solve the linear system of each step
     #[arg(long, value_name = "METHOD", default_value = "auto")]
     linear_solver: Linear,
-    /// Force one method: admm, interior_point or active_set
+    /// Force one method: admm, interior_point, active_set or low_rank
     #[arg(long, value_name = "NAME", default_value = "auto", value_parser = flags::method)]
     method: Method,
     /// ADMM's first ρ, on the scaled problem
