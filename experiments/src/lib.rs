@@ -27,6 +27,7 @@ Benchmarks:
   loop      The same along closed loops, after training: the mean tick and the worst
   batch     One thread against two
   scaling   The time of a step of ADMM as problems grow
+  sdp       The time and the peak memory of two SDPs at orders 200 and 2,000
   work      How well the solver's count of its work predicts the time
   scp       Whole steering runs
   paper     The paper's tables and figures, as an HTML page in --out";
@@ -89,6 +90,7 @@ fn all() -> Vec<Benchmark> {
         (speed::loops::NAME, speed::loops::run),
         ("batch", speed::batch::run),
         ("scaling", speed::scaling::run),
+        (speed::semidefinite::NAME, speed::semidefinite::run),
         (speed::work::NAME, speed::work::run),
         ("scp", scp::run),
         (paper::NAME, paper::run),
@@ -100,7 +102,9 @@ fn named() -> impl Iterator<Item = Benchmark> {
     let families =
         Family::PAPER.map(|family| (family.name(), speed::families::run as fn(&Job) -> _));
     let loops = Loop::ALL.iter().map(|own| (own.name(), speed::loops::run as fn(&Job) -> _));
-    all().into_iter().chain(families).chain(loops).chain(paper::parts())
+    let sdps =
+        speed::semidefinite::PARTS.map(|part| (part.0, speed::semidefinite::run as fn(&Job) -> _));
+    all().into_iter().chain(families).chain(loops).chain(sdps).chain(paper::parts())
 }
 
 fn names() -> String {

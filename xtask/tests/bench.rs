@@ -63,6 +63,16 @@ fn work_is_measured_for_each_method() {
 }
 
 #[test]
+fn both_sdps_are_solved_and_measured_in_their_own_processes() {
+    let output = bench(&["sdp", "--size", "50", "--json"]);
+    assert!(output.status.success(), "{output:?}");
+    let all: [Value; 2] = serde_json::from_slice(&output.stdout).unwrap();
+    assert!(all[0]["order"] == 50 && all[1]["order"] == 51);
+    assert!(all.iter().all(|point| point["optimal"] == true));
+    assert!(all.iter().all(|point| point["peak_bytes"].is_null() != cfg!(target_os = "linux")));
+}
+
+#[test]
 fn an_unknown_name_is_refused_before_anything_runs() {
     let output = bench(&["mpc", "spc"]);
     assert_eq!((output.status.code(), output.stdout.len()), (Some(2), 0));

@@ -24,6 +24,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value, json};
 
 use self::lab::Lab;
+pub(super) use self::lab::system_bytes;
 use self::report::{Block, Section};
 use super::{Benchmark, Job};
 
@@ -46,9 +47,9 @@ pub struct Flags {
     /// Multiplies the budget of each training run
     #[arg(long, value_name = "X", default_value_t = 1.0, value_parser = flags::positive)]
     pub(super) effort: f64,
-    /// `memory`: measure only this number of variables
+    /// `memory`: measure only this number of variables. `sdp`: only this order
     #[arg(long, value_name = "N", value_parser = flags::count)]
-    size: Option<usize>,
+    pub(super) size: Option<usize>,
     /// `memory`: measure only this backward rule
     #[arg(long, value_enum)]
     method: Option<memory::Method>,

@@ -7,6 +7,7 @@ mod logistic;
 pub mod loops;
 mod plot;
 pub mod scaling;
+pub mod semidefinite;
 mod share;
 pub mod work;
 
