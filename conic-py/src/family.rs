@@ -5,17 +5,20 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use conic_bind::SharedPolicy;
-use conic_core::{Error, Problem, Settings, Solver, Status};
+use conic_core::{Cone, Error, Problem, Settings, Solver, Status};
 use conic_derivative::{Derivative, Options, Quality};
 use conic_kernels::threads::Threads;
 use conic_kernels::vector::add_scaled;
 use rayon::prelude::*;
 
 /// Members of a run share factorizations, and runs share the cores. A run holds about this many
-/// numbers of data, and at most this many members unless the runs would be too many.
-const RUN: [usize; 2] = [50_000, 8];
+/// numbers of data, unless the runs would be too many.
+const RUN: usize = 100_000;
+/// It has at most this many members: more for a QP, whose solve costs less than a factorization.
+const MEMBERS: [usize; 2] = [4, 16];
 /// The most runs, and the most numbers of data in all their solvers beyond eight.
 const RUNS: [usize; 2] = [64, 4_000_000];
 /// Training sees this many of the latest problems, or as many as have this many numbers.
@@ -45,7 +48,6 @@ pub(crate) struct Batch {
 struct Run {
     problem: Problem,
     solver: Option<Solver>,
-    derivative: Option<Derivative>,
 }
 
 fn values(problem: &Problem) -> [&[f64]; 4] {
@@ -68,6 +70,8 @@ pub(crate) struct Family {
     options: Options,
     threads: Threads,
     runs: Vec<Run>,
+    /// A derivative does not depend on its past, so any thread may take any of these.
+    derivatives: Arc<Mutex<Vec<Derivative>>>,
     recent: VecDeque<Parts<4>>,
 }
 
@@ -85,6 +89,7 @@ impl Family {
             options: Options::default(),
             threads: Threads::One,
             runs: Vec::new(),
+            derivatives: Arc::default(),
             recent: VecDeque::new(),
         }
     }
@@ -98,6 +103,7 @@ impl Family {
         self.threads = Threads::new(std::mem::replace(&mut settings.threads, 1));
         (self.settings, self.policy, self.options) = (settings, policy, options);
         self.runs.clear();
+        self.derivatives = Arc::default();
     }
 
     fn size(&self) -> usize {
@@ -111,9 +117,11 @@ impl Family {
         job: impl Fn(&Problem, &mut Run, Range<usize>) -> T + Sync,
     ) -> Vec<T> {
         let most = (RUNS[1] / self.size()).clamp(8, RUNS[0]);
-        let length = (RUN[0] / self.size()).clamp(1, RUN[1]).max(count.div_ceil(most));
+        let linear = |cone: &Cone| matches!(cone, Cone::Zero(_) | Cone::Nonnegative(_));
+        let members = MEMBERS[usize::from(self.template.cones.iter().all(linear))];
+        let length = (RUN / self.size()).clamp(1, members).max(count.div_ceil(most));
         let (Self { template, threads, runs, .. }, needed) = (self, count.div_ceil(length));
-        let fresh = || Run { problem: template.clone(), solver: None, derivative: None };
+        let fresh = || Run { problem: template.clone(), solver: None };
         runs.resize_with(needed.max(runs.len()), fresh);
         let work = |(k, run)| job(template, run, k * length..count.min((k + 1) * length));
         threads.run(|parallel| match parallel && needed > 1 {
@@ -195,6 +203,8 @@ impl Family {
     ) -> Result<(Parts<N>, Vec<Option<Quality>>), Error> {
         let ((widths, point), options) = (widths(&self.template), self.options);
         let cancel = self.settings.cancel.clone().unwrap_or_default();
+        let derivatives = self.derivatives.clone();
+        let idle = || derivatives.lock().unwrap_or_else(PoisonError::into_inner);
         let blank = || std::array::from_fn(|i| vec![0.0; if summed[i] { sizes[i] } else { 0 }]);
         let gather = |all: &mut Parts<N>, own: &Parts<N>| {
             for ((all, own), summed) in all.iter_mut().zip(own).zip(summed) {
@@ -203,16 +213,16 @@ impl Family {
         };
         let runs = self.spread(batch.solved.len(), |template, run, members| {
             let (mut all, mut own) = (blank(), sizes.map(|size| vec![0.0; size]));
-            let mut qualities = Vec::new();
+            let (mut qualities, mut taken) = (Vec::new(), idle().pop());
             for k in members {
                 let mut quality = None;
                 if batch.solved[k] && !cancel.load(std::sync::atomic::Ordering::Relaxed) {
                     load(&mut run.problem, template, member(&batch.data, widths, k));
                     let answer = member(&batch.point, point, k);
-                    let derivative = match &mut run.derivative {
+                    let derivative = match &mut taken {
                         Some(held) => held.move_to(&run.problem, answer).map(|()| held)?,
                         None => {
-                            run.derivative.insert(Derivative::new(&run.problem, answer, &options)?)
+                            taken.insert(Derivative::new(&run.problem, answer, &options)?)
                         }
                     };
                     quality = apply(derivative, k, own.each_mut().map(Vec::as_mut_slice)).ok();
@@ -227,6 +237,7 @@ impl Family {
                 gather(&mut all, &own);
                 qualities.push(quality);
             }
+            idle().extend(taken);
             Ok::<_, Error>((all, qualities))
         });
         let (mut all, mut qualities) = (blank(), Vec::new());

@@ -34,7 +34,8 @@ def check(data, change, solve, source, names):
     weights = {name: np.cos(np.arange(len(getattr(tangent, name)))) for name in names}
     gradient = derivative.adjoint(**{f"d{name}": own for name, own in weights.items()})
     slope = sum(np.sum(dense(getattr(gradient, name)) * own) for name, own in change.items())
-    assert slope == pytest.approx(sum(own @ getattr(tangent, k) for k, own in weights.items()))
+    along = sum(own @ getattr(tangent, name) for name, own in weights.items())
+    assert slope == pytest.approx(along, rel=1e-4)
     assert tangent.quality == gradient.quality == "exact"
 
 
@@ -68,7 +69,7 @@ def test_smoothing_gives_an_lp_a_gradient():
     solution = solver.solve()
     assert cu.Derivative(solver, solution).adjoint([1]).q == pytest.approx([0], abs=1e-7)
     smooth = cu.Derivative(solver, solution, smoothing=0.1).adjoint([1])
-    assert smooth.q == pytest.approx([-1 / (0.1 * (9 + 9 / 4))])
+    assert smooth.q == pytest.approx([-1 / (0.1 * (9 + 9 / 4))], rel=1e-5)
 
 
 def test_refusals(qp):

@@ -1,7 +1,7 @@
 //! The optimality conditions at a point, in the scaled units: `Px + q + Aᵀz = 0` and `Ax + s = b`,
 //! where `s` and `z` are the two parts of one `v`.
 
-use conic_cones::{Block, ConeKind};
+use conic_cones::ConeKind;
 use conic_core::Problem;
 use conic_kernels::vector::{add_scaled, norm_inf, peak};
 
@@ -48,7 +48,6 @@ impl Conditions {
     pub(crate) fn place(
         &mut self,
         Problem { q, b, .. }: &Problem,
-        blocks: &[Block],
         [x, s, z]: [&[f64]; 3],
         mu: f64,
     ) -> Quality {
@@ -63,7 +62,8 @@ impl Conditions {
         for (i, unit) in rows.iter().enumerate() {
             (self.point[n + i], self.data[n + i]) = (s[i] * unit - z[i] / unit, b[i] * unit);
         }
-        let inequalities = blocks.iter().filter(|block| block.kind == ConeKind::Nonnegative);
+        let inequalities =
+            self.system.blocks.iter().filter(|block| block.kind == ConeKind::Nonnegative);
         self.free.clear();
         self.free
             .extend(inequalities.flat_map(|own| own.rows.clone()).filter(|&i| b[i] >= NO_BOUND));

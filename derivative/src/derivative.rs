@@ -2,14 +2,13 @@
 
 use std::fmt;
 
-use conic_cones::{Block, blocks_of};
+use conic_cones::blocks_of;
 use conic_core::{Cone, Error, Problem};
 use conic_kernels::vector::{add_scaled, norm_inf};
 
 use crate::conditions::Conditions;
-use crate::jacobian::Jacobian;
 use crate::linear::Linear;
-use crate::scaled::{NO_BOUND, Scaled};
+use crate::scaled::NO_BOUND;
 use crate::stored::Stored;
 use crate::system::System;
 use crate::{Options, Quality};
@@ -24,7 +23,6 @@ use crate::{Options, Quality};
 pub struct Derivative {
     options: Options,
     cones: Vec<Cone>,
-    blocks: Vec<Block>,
     p: Stored,
     a: Stored,
     conditions: Conditions,
@@ -80,12 +78,8 @@ impl Derivative {
             .map_err(|bad| Error::Exponent { index: bad.index, exponent: bad.exponent })?;
         let ((p, upper), (a, columns)) =
             (Stored::new(&problem.p, true)?, Stored::new(&problem.a, false)?);
-        let system = System::new(
-            Scaled::new(upper, columns, &blocks),
-            Jacobian::new(&blocks, &problem.cones),
-        );
-        let (n, m, linear) =
-            (problem.q.len(), problem.b.len(), Linear::new(&system, &blocks, options)?);
+        let system = System::new(upper, columns, blocks);
+        let (n, m, linear) = (problem.q.len(), problem.b.len(), Linear::new(&system, options)?);
         let mut derivative = Self {
             options: *options,
             cones: problem.cones.clone(),
@@ -95,7 +89,6 @@ impl Derivative {
             z: vec![0.0; m],
             vector: vec![0.0; n + m],
             rows: vec![0.0; m],
-            blocks,
             p,
             a,
         };
@@ -135,13 +128,13 @@ impl Derivative {
 
     fn place(&mut self, problem: &Problem, answer: [&[f64]; 3], new_matrices: bool) {
         if new_matrices {
-            let scaled = &mut self.conditions.system.scaled;
+            let System { scaled, blocks, .. } = &mut self.conditions.system;
             self.p.write(&mut scaled.p);
             self.a.write(&mut scaled.a);
-            scaled.equilibrate(&self.blocks);
+            scaled.equilibrate(blocks);
             self.conditions.linear.forget();
         }
-        self.quality = self.conditions.place(problem, &self.blocks, answer, self.options.smoothing);
+        self.quality = self.conditions.place(problem, answer, self.options.smoothing);
         self.conditions.write_point(&mut self.x, &mut self.z);
     }
 

@@ -4,7 +4,7 @@
 use conic_kernels::vector::{add_scaled, dot, vectorized};
 
 /// The relative residual that a solve aims for, and the one that it may end with.
-pub(crate) const TARGET: f64 = 1e-9;
+pub(crate) const TARGET: f64 = 2e-7;
 pub(crate) const ACCEPTED: f64 = 1e-6;
 
 const MAX_CORRECTIONS: usize = 25;

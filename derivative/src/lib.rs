@@ -2,6 +2,8 @@
 
 mod conditions;
 mod derivative;
+mod dual_form;
+mod factored;
 mod jacobian;
 mod krylov;
 mod linear;

@@ -1,99 +1,18 @@
 //! Solves the linearized conditions: by a factorization, or by products where that is cheaper.
 
-use conic_cones::Block;
 use conic_core::{Error, LinearSolver};
-use conic_kernels::vector::{add_scaled, dot, norm_inf};
-use quasidef::{Regularization, Saddle};
+use conic_kernels::vector::{add_scaled, norm_inf};
 
-use crate::jacobian::REGULARIZATION;
-use crate::krylov::{ACCEPTED, Krylov, TARGET, norm};
+use crate::factored::Factored;
+use crate::krylov::{ACCEPTED, Krylov, norm};
 use crate::system::System;
 use crate::{Options, Quality};
 
 /// A factor is the first choice up to these bytes, and these for each number in the data.
-const SMALL_FACTOR: [usize; 2] = [16 << 20, 400];
+const SMALL_FACTOR: [usize; 2] = [64 << 20, 400];
 /// The products that MINRES usually needs, and the most that it gets.
 const USUAL_STEPS: f64 = 500.0;
 const MAX_STEPS: usize = 20_000;
-const MAX_NULL_VECTORS: usize = 20;
-
-struct Factored {
-    saddle: Saddle,
-    /// Whether the answer is unique. It is `None` until the present system has been factorized.
-    unique: Option<bool>,
-}
-
-impl Factored {
-    /// Overwrites a right-hand side with the solution of the regularized system.
-    fn precondition(&mut self, system: &mut System, vector: &mut [f64]) {
-        let (x, rows) = vector.split_at_mut(system.variables());
-        let divide = |rows: &mut [f64], system: &System| {
-            let pairs = rows.iter_mut().zip(&system.jacobian.c);
-            pairs.for_each(|(row, &c)| *row = if c > 0.0 { *row / c } else { 0.0 });
-        };
-        divide(rows, system);
-        system.jacobian.rotate(rows, true);
-        self.saddle.solve(x, rows);
-        system.jacobian.rotate(rows, false);
-        divide(rows, system);
-    }
-
-    /// Factorizes, and looks for a null vector by inverse iteration. One that lies in the equalities
-    /// alone is orthogonal to the start: it only says that some of them are redundant.
-    fn factor(&mut self, system: &mut System, probe: &mut [f64], product: &mut [f64]) -> bool {
-        self.saddle.load(&system.scaled.a);
-        let regularization = Regularization::new(REGULARIZATION, 1e-3 * REGULARIZATION);
-        self.saddle.factor(&system.scaled.p, &system.jacobian, regularization);
-        for (k, entry) in probe.iter_mut().enumerate() {
-            let bits = (k as u64 + 1).pow(2).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-            *entry = bits.cast_signed() as f64 / i64::MAX as f64;
-        }
-        let rows = &mut probe[system.variables()..];
-        system.jacobian.equalities().for_each(|own| rows[own].fill(0.0));
-        rows.iter_mut().zip(&system.jacobian.c).for_each(|(row, c)| *row *= c);
-        self.precondition(system, probe);
-        norm_inf(probe) < 1e-4 / REGULARIZATION || self.keep_null(system, probe, product) < 0.5
-    }
-
-    fn correct(&mut self, system: &mut System, step: &mut [f64], product: &mut [f64]) {
-        self.precondition(system, step);
-        system.multiply(product, step);
-    }
-
-    /// Removes what the regularized system can solve for, and returns the share that is left.
-    fn keep_null(&mut self, system: &mut System, vector: &mut [f64], scratch: &mut [f64]) -> f64 {
-        let before = norm(vector);
-        system.multiply(scratch, vector);
-        self.precondition(system, scratch);
-        add_scaled(vector, -1.0, scratch);
-        norm(vector) / before
-    }
-
-    /// Projects a right-hand side onto the matrix's range, one null vector at a time.
-    fn deflate(&mut self, system: &mut System, rhs: &mut [f64], scratch: &mut [f64]) {
-        let (first, mut found) = (norm(rhs), Vec::<Vec<f64>>::new());
-        for _ in 0..MAX_NULL_VECTORS {
-            let mut null = rhs.to_vec();
-            self.precondition(system, &mut null);
-            let shares = [(); 3].map(|()| self.keep_null(system, &mut null, scratch));
-            // Both halves of a null vector are null, and the regularization has turned the second.
-            null[system.variables()..].iter_mut().for_each(|entry| *entry = -*entry);
-            let whole = norm(&null);
-            for old in &found {
-                let along = dot(&null, old);
-                add_scaled(&mut null, -along, old);
-            }
-            let length = norm(&null);
-            null.iter_mut().for_each(|entry| *entry /= length);
-            let along = dot(&null, rhs);
-            if !(shares[2] > 0.5 && length > 1e-4 * whole && along.abs() > TARGET * first) {
-                return;
-            }
-            add_scaled(rhs, -along, &null);
-            found.push(null);
-        }
-    }
-}
 
 pub(crate) struct Linear {
     factored: Option<Factored>,
@@ -106,7 +25,7 @@ pub(crate) struct Linear {
 }
 
 impl Linear {
-    pub(crate) fn new(system: &System, blocks: &[Block], options: &Options) -> Result<Self, Error> {
+    pub(crate) fn new(system: &System, options: &Options) -> Result<Self, Error> {
         let (p, a) = (&system.scaled.p, &system.scaled.a);
         let size = a.pattern.rows() + a.pattern.columns();
         let (numbers, limit) = (size + p.values.len() + a.values.len(), options.memory_limit);
@@ -129,7 +48,8 @@ impl Linear {
             }
             _ => {
                 let small = SMALL_FACTOR[1].saturating_mul(numbers).saturating_add(SMALL_FACTOR[0]);
-                let cubes: f64 = blocks.iter().map(|block| (block.order() as f64).powi(3)).sum();
+                let cubes: f64 =
+                    system.blocks.iter().map(|block| (block.order() as f64).powi(3)).sum();
                 let product = 3.0 * numbers as f64 + cubes;
                 match linear.analyse(system, small.min(limit)) {
                     Ok(work) if work < USUAL_STEPS * product => linear.steps = 0,
@@ -143,9 +63,7 @@ impl Linear {
 
     /// Returns the work of a factorization.
     fn analyse(&mut self, system: &System, bytes: usize) -> Result<f64, quasidef::Error> {
-        let saddle =
-            Saddle::new(&system.scaled.p, &system.scaled.a, &system.jacobian.blocks(), bytes)?;
-        Ok(self.factored.insert(Factored { saddle, unique: None }).saddle.cost().factor)
+        Ok(self.factored.insert(Factored::new(system, bytes)?).work())
     }
 
     /// Notes that the system has changed.

@@ -3,20 +3,24 @@
 //! `P dx + Aᵀdz = r₁` and `A dx + ds = r₂` become `[P, AᵀC; CA, −D] (dx, y) = (r₁, C r₂)`, with
 //! `dz = C y`. The second half is held in the eigenvectors of `D`, where `C` and `D` are diagonal.
 
+use conic_cones::Block;
+use conic_kernels::sparse::Sparse;
 use conic_kernels::vector::add_scaled;
 
 use crate::jacobian::Jacobian;
 use crate::scaled::Scaled;
 
 pub(crate) struct System {
+    pub(crate) blocks: Vec<Block>,
     pub(crate) scaled: Scaled,
     pub(crate) jacobian: Jacobian,
     scratch: Vec<f64>,
 }
 
 impl System {
-    pub(crate) fn new(scaled: Scaled, jacobian: Jacobian) -> Self {
-        Self { scratch: vec![0.0; scaled.rows.len()], scaled, jacobian }
+    pub(crate) fn new(p: Sparse, a: Sparse, blocks: Vec<Block>) -> Self {
+        let (scaled, jacobian) = (Scaled::new(p, a, &blocks), Jacobian::new(&blocks));
+        Self { scratch: vec![0.0; scaled.rows.len()], blocks, scaled, jacobian }
     }
 
     pub(crate) fn variables(&self) -> usize {

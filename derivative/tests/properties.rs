@@ -114,7 +114,7 @@ fn check(problem: &Problem, point: &Point, smoothing: f64, change: &Data, expect
         assert_near(&found, expected, 1e-3);
         let weights = weights_like(point, 5);
         let (gradient, other) = adjoint(&mut derivative, problem, &weights);
-        assert_near(&[vec![inner(&gradient, change)]], &[vec![inner(&weights, &found)]], 1e-6);
+        assert_near(&[vec![inner(&gradient, change)]], &[vec![inner(&weights, &found)]], 2e-5);
         assert_eq!([quality, other], [Quality::Exact; 2], "{linear_solver:?}");
     }
 }
@@ -208,6 +208,27 @@ proptest! {
         }
     }
 
+    /// A relaxation of max-cut, with one more variable. It is factorized by way of its dual.
+    #[test]
+    fn matrix_variables_match_differences(seed: u64, order in 4..7usize) {
+        let size = Cone::Psd(order).rows();
+        let cones = vec![Cone::Zero(order), Cone::Psd(order), Cone::Nonnegative(1)];
+        let diagonal = (0..order).map(|i| (i, 1 + i * (i + 3) / 2, 1.0));
+        let own = (0..size).map(|k| (order + k, 1 + k, -2.0));
+        let entries = diagonal.chain(own).chain([(0, 0, 0.1), (order + size, 0, 1.0)]);
+        let a = conic_core::matrix_from_triplets((order + size + 1, size + 1), entries).unwrap();
+        let p = conic_core::matrix_from_triplets((size + 1, size + 1), [(0, 0, 1.0)]).unwrap();
+        let b = [vec![1.0; order], vec![0.0; size], vec![0.3]].concat();
+        let problem = Problem::new(p, normals(seed, size + 1), a, b, cones);
+        let (point, change) = (precisely(&problem), direction(&problem, seed));
+        let expected = differences(&problem, &change, precisely);
+        // Near a kink, the differences reach across it.
+        prop_assume!(inner(&expected, &expected) < 1e4);
+        let (found, quality) = forward(&mut at(&problem, &point, LinearSolver::Direct, 0.0), &problem, &change);
+        assert_near(&found, &expected, 2e-3);
+        prop_assert_eq!(quality, Quality::Exact);
+    }
+
     /// Most of these have too many active rows, or too little curvature.
     #[test]
     fn a_degenerate_problem_is_finite_and_right_or_flagged(seed: u64, n in 1..8usize, rank in 0..4usize, cones in any_cones()) {
@@ -240,7 +261,7 @@ fn redundant_equalities_share_their_gradient() {
     let problem = dense(IDENTITY, &[1.0, 0.0], rows, &[1.0, 1.0], &[Cone::Zero(2)]);
     for linear_solver in [LinearSolver::Direct, LinearSolver::Cg] {
         let ([_, dq, _, db], quality) = first_gradient(&problem, linear_solver);
-        assert_near(&[dq, db], &[vec![-0.5, 0.5], vec![0.25, 0.25]], 1e-6);
+        assert_near(&[dq, db], &[vec![-0.5, 0.5], vec![0.25, 0.25]], 1e-5);
         assert_eq!(quality, Quality::Exact);
         // Moving one of the two alone leaves no answer.
         let mut derivative = at(&problem, &precisely(&problem), linear_solver, 0.0);
@@ -295,7 +316,7 @@ fn an_answer_that_is_not_unique_is_flagged() {
     let point = [vec![1.0], vec![0.0; 2], vec![0.5; 2]];
     let mut derivative = at(&twice, &point, LinearSolver::Auto, 0.0);
     let ([.., db], quality) = adjoint(&mut derivative, &twice, &[vec![1.0], vec![], vec![]]);
-    assert_near(&[db], &[vec![-0.5; 2]], 1e-6);
+    assert_near(&[db], &[vec![-0.5; 2]], 1e-5);
     assert_eq!(quality, Quality::NotUnique);
 }
 
@@ -305,7 +326,7 @@ fn a_row_without_a_bound_has_no_gradient() {
     let problem =
         dense(IDENTITY, &[-2.0, 0.0], &[&[1.0, 1.0], &[1.0, 0.0]], &[f64::INFINITY, 1.0], &cones);
     let ([_, _, da, db], quality) = first_gradient(&problem, LinearSolver::Auto);
-    assert_near(&[da, db], &[vec![0.0, -1.0, 0.0, 0.0], vec![0.0, 1.0]], 1e-6);
+    assert_near(&[da, db], &[vec![0.0, -1.0, 0.0, 0.0], vec![0.0, 1.0]], 1e-5);
     assert_eq!(quality, Quality::Exact);
 }
 

@@ -9,7 +9,7 @@ mod triple;
 
 use std::ops::Range;
 
-use conic_cones::{Block, Cone, ConeKind};
+use conic_cones::{Block, ConeKind};
 use quasidef::Shape;
 
 /// What the factorization adds to both diagonals. The rounding error of a pivot is about 1e-16
@@ -34,6 +34,10 @@ trait Curved: Send {
     fn shape(&self) -> Shape;
     /// Writes a regularized `D / (I − D)` in that shape.
     fn write(&self, ratios: &[f64], out: &mut [f64]);
+    /// The same for its inverse, which only a PSD cone is asked for.
+    fn write_inverse(&self, out: &mut [f64]) {
+        out.fill(f64::NAN);
+    }
 }
 
 /// The `s` and `z` with `s − z = v` and `sz = μ`. Without smoothing, zero counts as active.
@@ -68,9 +72,7 @@ pub(crate) struct Jacobian {
 }
 
 impl Jacobian {
-    pub(crate) fn new(blocks: &[Block], cones: &[Cone]) -> Self {
-        let mut triples =
-            cones.iter().filter(|cone| matches!(cone, Cone::Exponential | Cone::Power(_)));
+    pub(crate) fn new(blocks: &[Block]) -> Self {
         let (mut linear, mut curved) = (Vec::new(), Vec::<(_, Box<dyn Curved>)>::new());
         for block in blocks {
             let rows = block.rows.clone();
@@ -80,9 +82,7 @@ impl Jacobian {
                     curved.push((rows, Box::new(soc::SecondOrder::new(block.rows.len()))));
                 }
                 ConeKind::Psd => curved.push((rows, Box::new(psd::Psd::new(block.order())))),
-                _ => curved.extend(
-                    triples.next().map(|&cone| (rows, Box::new(triple::Triple::new(cone)) as _)),
-                ),
+                _ => curved.push((rows, Box::new(triple::Triple::new(block.cone())))),
             }
         }
         let zeros = || vec![0.0; blocks.last().map_or(0, |last| last.rows.end)];
@@ -133,6 +133,10 @@ impl Jacobian {
 
     pub(crate) fn equalities(&self) -> impl Iterator<Item = Range<usize>> {
         self.linear.iter().filter(|own| own.1 == ConeKind::Zero).map(|own| own.0.clone())
+    }
+
+    pub(crate) fn write_inverse(&self, index: usize, out: &mut [f64]) {
+        self.curved[index].1.write_inverse(out);
     }
 
     pub(crate) fn blocks(&self) -> Vec<quasidef::Block> {

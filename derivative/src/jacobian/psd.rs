@@ -1,5 +1,6 @@
 //! The PSD cone. At `U Λ Uᵀ`, the eigenvectors are the entries of `Uᵀ V U`.
 
+use conic_kernels::vector::add_scaled;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use psd_dk::{Eigen, Projector, pack, unpack};
@@ -26,6 +27,26 @@ impl Psd {
     fn vectors(eigen: &Eigen) -> MatRef<'_, f64> {
         let order = eigen.values().len();
         MatRef::from_column_major_slice(eigen.vectors(), order, order)
+    }
+
+    /// The Nesterov–Todd scaling at a small `μ`. Between a positive and a negative eigenvalue it
+    /// is exact, since `μ` cancels there.
+    fn write_scaling(&self, out: &mut [f64], inverse: bool) {
+        let (values, u) = (self.eigen.values(), Self::vectors(&self.eigen));
+        let most = values.iter().fold(1e-100, |most, value| value.abs().max(most));
+        let size = |value: f64| value.abs().max(LEAST_EIGENVALUE * most);
+        let least = values.iter().fold(most, |least, &value| size(value).min(least));
+        let mu = self.mu.max(REGULARIZATION * most * least);
+        out.fill(0.0);
+        for (k, &value) in values.iter().enumerate() {
+            let large = split_number(size(value), self.mu).0;
+            let weight =
+                if (value > 0.0) != inverse { mu.sqrt() / large } else { large / mu.sqrt() };
+            let vector = &self.eigen.vectors()[k * u.nrows()..][..u.nrows()];
+            for (column, &entry) in out.chunks_exact_mut(u.nrows()).zip(vector) {
+                add_scaled(column, weight * entry, vector);
+            }
+        }
     }
 
     /// Writes `U f(Λ) Uᵀ`, packed.
@@ -75,22 +96,11 @@ impl Curved for Psd {
         Shape::Congruence
     }
 
-    /// The Nesterov–Todd scaling at a small `μ`. Between a positive and a negative eigenvalue it
-    /// is exact, since `μ` cancels there.
     fn write(&self, _ratios: &[f64], out: &mut [f64]) {
-        let (values, u) = (self.eigen.values(), Self::vectors(&self.eigen));
-        let most = values.iter().fold(1e-100, |most, value| value.abs().max(most));
-        let size = |value: f64| value.abs().max(LEAST_EIGENVALUE * most);
-        let least = values.iter().fold(most, |least, &value| size(value).min(least));
-        let mu = self.mu.max(REGULARIZATION * most * least);
-        out.fill(0.0);
-        for (k, &value) in values.iter().enumerate() {
-            let large = split_number(size(value), self.mu).0;
-            let weight = if value > 0.0 { mu.sqrt() / large } else { large / mu.sqrt() };
-            let vector = &self.eigen.vectors()[k * u.nrows()..][..u.nrows()];
-            for (column, &entry) in out.chunks_exact_mut(u.nrows()).zip(vector) {
-                conic_kernels::vector::add_scaled(column, weight * entry, vector);
-            }
-        }
+        self.write_scaling(out, false);
+    }
+
+    fn write_inverse(&self, out: &mut [f64]) {
+        self.write_scaling(out, true);
     }
 }
