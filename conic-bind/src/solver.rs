@@ -154,6 +154,14 @@ impl Solver {
         }
     }
 
+    /// Replaces the constant term of a conic problem's objective.
+    pub fn set_objective_constant(&mut self, constant: f64) -> Result<(), Refusal> {
+        match &mut self.form {
+            Form::Conic(solver, _) => Ok(solver.set_objective_constant(constant)?),
+            Form::TwoSided(_) => Err("a two-sided QP keeps the constant of its settings".into()),
+        }
+    }
+
     /// Sets the limits of later solves.
     pub fn set_limits(&mut self, max_iter: usize, time_limit: Option<Duration>) {
         match &mut self.form {

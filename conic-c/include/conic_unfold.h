@@ -40,6 +40,8 @@ typedef enum conic_unfold_status {
   CONIC_UNFOLD_STATUS_TIME_LIMIT = 5,
   // The arithmetic failed. The solution is the best iterate before that.
   CONIC_UNFOLD_STATUS_NUMERICAL_ERROR = 6,
+  // The error has stopped falling. The solution is the best iterate, and its warnings say why.
+  CONIC_UNFOLD_STATUS_STALLED = 7,
 } conic_unfold_status;
 
 // How far a gradient can be trusted. It is finite in every case. Later releases may add values.

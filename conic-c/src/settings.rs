@@ -14,8 +14,8 @@ use crate::error::{Code, Failure, guard, invalid, null};
 use crate::input::{array, path, text};
 
 const NUMBERS: &str = "eps, eps_abs, eps_rel, max_iter, time_limit, cg_tolerance, scaling, \
-    adaptive_rho, anderson, chordal, presolve, threads, rho, alpha, polish, memory_limit, \
-    record_limit";
+    adaptive_rho, anderson, chordal, presolve, threads, rho, alpha, polish, objective_constant, \
+    precompute, memory_limit, record_limit";
 const TEXTS: &str = "method, linear_solver, record";
 
 /// The choices that a solver is made with, its policy among them. A solver keeps its own copy.
@@ -83,6 +83,8 @@ impl Settings {
             "rho" => core.rho = Some(value),
             "alpha" => core.alpha = Some(value),
             "polish" => core.polish = switch()?,
+            "objective_constant" => core.objective_constant = value,
+            "precompute" => core.precompute = value,
             "memory_limit" => core.memory_limit = count()?,
             "record_limit" => self.record_limit = Some(count()?),
             _ => return Err(unknown(name)),

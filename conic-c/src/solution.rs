@@ -24,6 +24,8 @@ pub enum Status {
     /// The arithmetic failed. The solution is the best iterate before that.
     #[default]
     NumericalError = 6,
+    /// The error has stopped falling. The solution is the best iterate, and its warnings say why.
+    Stalled = 7,
 }
 
 impl From<conic_core::Status> for Status {
@@ -35,6 +37,7 @@ impl From<conic_core::Status> for Status {
             Core::DualInfeasible => Self::DualInfeasible,
             Core::IterationLimit => Self::IterationLimit,
             Core::TimeLimit => Self::TimeLimit,
+            Core::Stalled => Self::Stalled,
             _ => Self::NumericalError,
         }
     }

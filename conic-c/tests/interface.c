@@ -177,6 +177,8 @@ static void bad_settings(void) {
     REFUSED(conic_unfold_settings_set(NULL, "eps", 1), NULL, "settings is null");
     REFUSED(conic_unfold_settings_set(settings, NULL, 1), NULL, "name is null");
     REFUSED(conic_unfold_settings_set(settings, "epsilon", 1), INVALID, "eps_abs");
+    OK(conic_unfold_settings_set(settings, "objective_constant", 3));
+    OK(conic_unfold_settings_set(settings, "precompute", 0));
     REFUSED(conic_unfold_settings_set(settings, "max_iter", 1.5), INVALID, "whole number");
     REFUSED(conic_unfold_settings_set(settings, "scaling", 2), INVALID, "0 or 1");
     REFUSED(conic_unfold_settings_set(settings, "time_limit", NAN), INVALID, "time_limit is NaN");

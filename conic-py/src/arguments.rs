@@ -80,7 +80,8 @@ impl<'py> Named<'_, 'py> {
 pub(crate) fn settings(keywords: &Bound<PyDict>) -> PyResult<(Settings, Arc<Monitor>)> {
     const KNOWN: &str = "eps, eps_abs, eps_rel, max_iter, time_limit, linear_solver, \
         cg_tolerance, scaling, adaptive_rho, anderson, chordal, threads, method, rho, alpha, \
-        presolve, polish, memory_limit, verbose, record, record_limit";
+        presolve, polish, objective_constant, precompute, memory_limit, verbose, record, \
+        record_limit";
     let mut settings = Settings::default();
     let (mut verbose, mut record, mut record_limit) = (false, None, Folder::DEFAULT_LIMIT);
     if let Some(eps) = keywords.get_item("eps")? {
@@ -111,6 +112,8 @@ pub(crate) fn settings(keywords: &Bound<PyDict>) -> PyResult<(Settings, Arc<Moni
             "rho" => settings.rho = value.get("None or a number")?,
             "alpha" => settings.alpha = value.get("None or a number")?,
             "polish" => settings.polish = value.switch()?,
+            "objective_constant" => settings.objective_constant = value.number()?,
+            "precompute" => settings.precompute = value.number()?,
             "memory_limit" => settings.memory_limit = value.integer()?,
             "verbose" => verbose = value.switch()?,
             "record" => record = value.folder()?,

@@ -221,9 +221,7 @@ impl Family {
                     let answer = member(&batch.point, point, k);
                     let derivative = match &mut taken {
                         Some(held) => held.move_to(&run.problem, answer).map(|()| held)?,
-                        None => {
-                            taken.insert(Derivative::new(&run.problem, answer, &options)?)
-                        }
+                        None => taken.insert(Derivative::new(&run.problem, answer, &options)?),
                     };
                     quality = apply(derivative, k, own.each_mut().map(Vec::as_mut_slice)).ok();
                     if quality.is_none() {

@@ -91,6 +91,7 @@ pub(crate) fn to_python<'py>(py: Python<'py>, answer: Answer) -> PyResult<Bound<
         solve_seconds: solution.solve_seconds,
         residuals: residuals(py, &solution.residuals)?,
         report: report(py, &solution.report)?,
+        warnings: PyTuple::new(py, solution.warnings)?,
     );
     if let Some([y, w]) = multipliers {
         fill!(instance, y: array(y), w: array(w));

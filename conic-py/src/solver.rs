@@ -213,6 +213,10 @@ impl Solver {
             .map_err(invalid)
     }
 
+    fn set_objective_constant(&self, py: Python, constant: f64) -> PyResult<()> {
+        self.call(py, move |solver| solver.set_objective_constant(constant))?.map_err(invalid)
+    }
+
     fn set_limits(&self, max_iter: &Bound<PyAny>, time_limit: &Bound<PyAny>) -> PyResult<()> {
         let steps = Named("max_iter", max_iter).integer()?;
         let time = Named("time_limit", time_limit).seconds()?;

@@ -274,3 +274,13 @@ def test_a_first_solve_starts_from_the_variables(attribute):
         problem.solve(solver=Unfold(method="admm"), warm_start=warm_start)
         solution = problem.solver_stats.extra_stats
         assert (solution.report.start == "given") == warm_start == (solution.iterations <= 1)
+
+
+def test_the_constant_counts_in_the_objective():
+    # Without its constant of 1e6, the objective's tolerance would be 100.
+    x, level = cp.Variable(3), cp.Parameter(value=1e6)
+    problem = cp.Problem(cp.Minimize(level - cp.sum(x)), [cp.norm(x) <= level / np.sqrt(3)])
+    for level.value in (1e6, 2e6):
+        assert problem.solve(solver=Unfold(eps=1e-4, method="interior_point")) == pytest.approx(
+            0, abs=1
+        )

@@ -76,3 +76,11 @@ def test_a_slightly_indefinite_cost_warns_once():
     with pytest.warns(RuntimeWarning, match="indefinite") as caught:
         assert [solver.solve().status for _ in range(2)] == ["solved"] * 2
     assert len(caught) == 1
+
+
+def test_a_stall_says_why():
+    (problem,) = cu.generate("maxcut", 1, size=6)
+    with pytest.warns(RuntimeWarning, match="too tight"):
+        solution = cu.solve(problem, eps=1e-30, objective_constant=1, precompute=0)
+    assert solution.status == "stalled"
+    assert "too tight" in solution.warnings[0]

@@ -1,8 +1,9 @@
 //! The solver that users hold.
 
 use std::fmt;
+use std::mem::take;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use conic_core::{Policy, Settings, Status};
 use sprs::CsMat;
@@ -36,6 +37,16 @@ pub struct Solver {
     draft: Data,
     point: Point,
     recipe: Recipe,
+    /// The time of all calls since the last solve, and the part that `inner` has counted itself.
+    spent: Duration,
+    counted: Duration,
+}
+
+fn timed<T>(total: &mut Duration, call: impl FnOnce() -> T) -> T {
+    let started = Instant::now();
+    let outcome = call();
+    *total += started.elapsed();
+    outcome
 }
 
 /// The last answer or the user's start, which a new setup goes on from.
@@ -93,13 +104,22 @@ impl Solver {
         settings: &Settings,
         policy: Option<Arc<dyn Policy>>,
     ) -> Result<Self, Error> {
+        let (started, mut counted) = (Instant::now(), Duration::ZERO);
         let data = Data::new(problem)?;
         let recipe = Recipe { settings: settings.clone(), policy, first_p: problem.p.clone() };
-        let inner = recipe.set_up(&data.conic)?;
+        let inner = timed(&mut counted, || recipe.set_up(&data.conic))?;
         let ((m, n), rows) = (problem.a.shape(), data.layout.rows());
         let [x, multipliers, s, z] = [n, m + n, rows, rows].map(|length| vec![0.0; length]);
         let point = Point { is_set: false, x, multipliers, s, z };
-        Ok(Self { inner, draft: data.clone(), data, point, recipe })
+        Ok(Self {
+            inner,
+            draft: data.clone(),
+            data,
+            point,
+            recipe,
+            spent: started.elapsed(),
+            counted,
+        })
     }
 
     /// The problem as it now stands, in the form that is solved, recorded and trained on.
@@ -107,8 +127,10 @@ impl Solver {
         &self.data.conic
     }
 
-    /// Solves the problem as it now stands.
+    /// Solves the problem as it now stands. The translation to conic form counts as setup, in the
+    /// reported time and against the time limit.
     pub fn solve(&mut self) -> Solution<'_> {
+        self.inner.add_setup_time(take(&mut self.spent).saturating_sub(take(&mut self.counted)));
         let (conic, point) = (self.inner.solve(), &mut self.point);
         point.is_set = conic.status == Status::Solved;
         point.x.copy_from_slice(&conic.x);
@@ -122,11 +144,13 @@ impl Solver {
     /// It costs a new setup when a constraint that was an equality at setup first stops being one,
     /// and when a problem that was set up without bounds gets its first.
     pub fn update(&mut self, update: Update) -> Result<(), Error> {
+        let started = Instant::now();
         let outcome = self.draft.update(&update).and_then(|()| self.load_draft(&update));
         match outcome {
             Ok(()) => self.data.copy_from(&self.draft, &update),
             Err(_) => self.draft.copy_from(&self.data, &update),
         }
+        self.spent += started.elapsed();
         outcome
     }
 
@@ -136,14 +160,17 @@ impl Solver {
         }
         let conic_core::Problem { p, a, b, .. } = &self.draft.conic;
         let (a, b) = (update.a.and(Some(a)), update.has_limits().then_some(&b[..]));
-        Ok(self.inner.update_parts(update.p.and(Some(p)), update.q, a, b)?)
+        let load = || self.inner.update_parts(update.p.and(Some(p)), update.q, a, b);
+        Ok(timed(&mut self.counted, load)?)
     }
 
     fn set_up_again(&mut self, data: Data) -> Result<(), Error> {
         let mut first = data.conic.clone();
         first.p.clone_from(&self.recipe.first_p);
-        let mut inner = self.recipe.set_up(&first)?;
-        inner.update_p(&data.conic.p)?;
+        let mut counted = Duration::ZERO;
+        let mut inner = timed(&mut counted, || self.recipe.set_up(&first))?;
+        timed(&mut counted, || inner.update_p(&data.conic.p))?;
+        self.counted = counted;
         self.point.s.resize(data.layout.rows(), 0.0);
         self.point.z.resize(data.layout.rows(), 0.0);
         (self.inner, self.draft, self.data) = (inner, data.clone(), data);
@@ -167,13 +194,14 @@ impl Solver {
         check_size("the length of y", y.len(), if y.is_empty() { 0 } else { m })?;
         check_size("the length of w", w.len(), if w.is_empty() { 0 } else { n })?;
         [("x", x), ("y", y), ("w", w)].iter().try_for_each(|own| check_finite(own.0, own.1))?;
-        let point = &mut self.point;
+        let (started, point) = (Instant::now(), &mut self.point);
         point.x.copy_from_slice(x);
         point.multipliers.fill(0.0);
         point.multipliers[..y.len()].copy_from_slice(y);
         point.multipliers[m..m + w.len()].copy_from_slice(w);
         let outcome = self.start_from_point();
         self.point.is_set = outcome.is_ok();
+        self.spent += started.elapsed();
         outcome
     }
 

@@ -238,12 +238,14 @@ class Layer:
         """Trains on the problems that it has lately solved, and uses that policy from then on.
 
         Those are the last 256, or as many as fit in 64 MB. The options are those of
-        `conic_unfold.train`, except that `eps` and `threads` default to the layer's.
+        `conic_unfold.train`, except that `eps` and `threads` default to the layer's, and `effort`
+        to 0.1, since a network's problems soon move on.
         """
         problems = [Problem._wrap(own) for own in self._handle.recent()]
         if not problems:
             raise ValueError("there is nothing to train on: solve some batches first")
         options.setdefault("eps", self._settings.get("eps_rel", self._settings.get("eps", EPS)))
+        options.setdefault("effort", 0.1)
         options.setdefault("threads", self._settings.get("threads", 0))
         # A solver goes from member to member, as along a run.
         length = max(2, min(16, len(problems) // 8))

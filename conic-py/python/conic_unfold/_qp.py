@@ -140,7 +140,7 @@ def solve_stacked(
     stacked: Any = sp.vstack([rows for rows, _ in blocks], "csc")
     right, equalities = np.concatenate([side for _, side in blocks]), len(blocks[0][1])
     cones = [Cone.zero(equalities), Cone.nonnegative(len(right) - equalities)]
-    settings = {"eps": 1e-6, **settings}
+    settings = {"eps": 1e-6, "precompute": 0, **settings}
     solver = Solver(Problem(P, q, stacked, right, cones), policy, **settings)
     if initvals is not None:
         guess = vector("initvals", initvals)

@@ -54,7 +54,7 @@ class Solution:
 
     status: str
     """`solved`; `primal_infeasible`, with a certificate in `z`; `dual_infeasible`, with one in `x`;
-    or `iteration_limit`, `time_limit` or `numerical_error`, with the best iterate."""
+    or `iteration_limit`, `time_limit`, `stalled` or `numerical_error`, with the best iterate."""
     x: Array = field(repr=False)
     """The variables."""
     s: Array = field(repr=False)
@@ -73,6 +73,8 @@ class Solution:
     """The residuals of `x`, `s` and `z`."""
     report: Report = field(default=Report(), repr=False)
     """What the solve did."""
+    warnings: tuple[str, ...] = field(default=(), repr=False)
+    """What you should know about the data, or why the solve stalled."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -30,6 +30,8 @@ class Settings(TypedDict, total=False):
     rho: float | None
     alpha: float | None
     polish: bool
+    objective_constant: float
+    precompute: float
     memory_limit: int
     verbose: bool
     record: Path | None
@@ -50,7 +52,11 @@ def solve(problem: Problem, policy: Policy | None = None, **settings: Unpack[Set
         threads: The most threads, for a batch or for PSD blocks. Default 0: every core.
         method: "auto" (the default), or "admm", "interior_point", "active_set" or "low_rank".
         rho, alpha: ADMM's first penalty and its relaxation. Default None: the solver's choice.
-        polish: True makes ADMM's answer to an LP or a QP exact where it can. Default False.
+        polish: True makes an answer to an LP or a QP exact where it can. Default False.
+        objective_constant: Counts in the size that the objective's error is compared with, and is
+            not added to `objective`. Default 0.
+        precompute: The cold solves' worth of work that a `Solver` may spend at setup on the
+            active-set method. It pays while `P` and `A` stay the same. Default 8.
         memory_limit: The most bytes for the data, and for each factor. Default 16 GiB.
         verbose: True prints the iteration log. A batch prints only each solve's last line.
         record: A folder to save each problem in, for training. A failure to write is a warning.

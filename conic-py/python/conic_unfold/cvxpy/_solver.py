@@ -1,5 +1,6 @@
 """The solver class that CVXPY calls."""
 
+import math
 import sys
 from dataclasses import dataclass
 from typing import Any, Unpack, get_args, get_type_hints
@@ -21,6 +22,8 @@ from ._versions import Base, dual_values, failure
 # CVXPY's users expect more digits than the solver's own default gives.
 EPS = 1e-6
 NAME = "UNFOLD"
+# The key of the objective's constant among the compiled data.
+CONSTANT = "unfold_constant"
 
 STATUSES = {
     "solved": keys.OPTIMAL,
@@ -28,6 +31,7 @@ STATUSES = {
     "dual_infeasible": keys.UNBOUNDED,
     "iteration_limit": keys.USER_LIMIT,
     "time_limit": keys.USER_LIMIT,
+    "stalled": keys.USER_LIMIT,
 }
 
 CITATION = """
@@ -115,7 +119,9 @@ class Unfold(Base):
         # Before 1.9, CVXPY files any solver that is passed to it under the solver's name.
         if NAME in defines.INSTALLED_SOLVERS:
             defines.SOLVER_MAP_CONIC[NAME] = _REGISTERED
-        return super().apply(problem)  # type: ignore[no-untyped-call]
+        data, inverse_data = super().apply(problem)  # type: ignore[no-untyped-call]
+        data[CONSTANT] = float(inverse_data[keys.OFFSET])
+        return data, inverse_data
 
     def solve_via_data(
         self,
@@ -130,11 +136,16 @@ class Unfold(Base):
         settings = {name: value for name, value in self._settings.items() if name not in replaced}
         settings |= solver_opts
         settings.pop("use_quad_obj", None)
+        if not data[keys.PARAM_PROB].parameters:
+            # There will be no new data to have prepared for.
+            settings.setdefault("precompute", 0)
         cache = {} if solver_cache is None else solver_cache
         setup: _Setup = cache.setdefault(self.name(), _Setup())
         before = setup.solver
         try:
             solver = setup.load(problem := problem_of(data), self._policy, settings)
+            if "objective_constant" not in settings and math.isfinite(data[CONSTANT]):
+                solver._handle.set_objective_constant(data[CONSTANT])
         except ValueError as error:
             raise Refusal(str(error)) from None
         if not warm_start:
