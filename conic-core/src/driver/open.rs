@@ -13,6 +13,9 @@ use crate::{Method, PolicyUse, Report, Start, Status};
 const HANDOVER_SMOOTHING: f64 = 1e-4;
 /// The relative error that Newton's steps go on to where they are cheap.
 const THOROUGH: f64 = 1e-6;
+/// On a curved cone, their `x` errs by the root of the gap. So they go on to the tolerance's
+/// square, as far as this.
+const THOROUGH_IF_CURVED: f64 = 1e-8;
 /// ADMM is slow on LPs, so it opens only if a Newton step costs more than this many passes.
 const COSTLY_STEP: f64 = 2e3;
 
@@ -142,8 +145,10 @@ impl Driver {
         }
         // Two more cheap steps leave no doubt about an answer on the floor of a valley.
         let thorough = choice.method == Method::InteriorPoint && self.newton_is_cheap(task);
-        self.check.demand =
-            if thorough { (THOROUGH / task.settings.relative(1.0)).min(1.0) } else { 1.0 };
+        let eps = task.settings.relative(1.0);
+        let curved = self.prepared.scaled.blocks.iter().any(|block| !block.kind.is_separable());
+        let aim = if curved { (eps * eps).clamp(THOROUGH_IF_CURVED, THOROUGH) } else { THOROUGH };
+        self.check.demand = if thorough { (aim / eps).min(1.0) } else { 1.0 };
         self.check.set_last_resort(self.attempt.tried_interior);
         self.attempt.tried_active |= choice.method == Method::ActiveSet;
         // What a policy leaves behind can be a bad start, though its error is small.
