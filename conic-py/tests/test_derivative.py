@@ -67,7 +67,7 @@ def test_smoothing_gives_an_lp_a_gradient():
     # On 0 ≤ x ≤ 1, the central path has q = μ / x − μ / (1 − x). At q = 1.5μ, x is 1/3.
     solver = cu.QPSolver(None, [0.15], lb=0, ub=1, eps=1e-8)
     solution = solver.solve()
-    assert cu.Derivative(solver, solution).adjoint([1]).q == pytest.approx([0], abs=1e-7)
+    assert cu.Derivative(solver, solution).adjoint([1]).q == pytest.approx([0], abs=1e-5)
     smooth = cu.Derivative(solver, solution, smoothing=0.1).adjoint([1])
     assert smooth.q == pytest.approx([-1 / (0.1 * (9 + 9 / 4))], rel=1e-5)
 

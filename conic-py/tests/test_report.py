@@ -79,8 +79,8 @@ def test_a_slightly_indefinite_cost_warns_once():
 
 
 def test_a_stall_says_why():
-    (problem,) = cu.generate("maxcut", 1, size=6)
+    (problem,) = cu.generate("maxcut", 1, size=4)
     with pytest.warns(RuntimeWarning, match="too tight"):
-        solution = cu.solve(problem, eps=1e-30, objective_constant=1, precompute=0)
+        solution = cu.solve(problem, method="admm", alpha=1e-9, anderson=False, adaptive_rho=False)
     assert solution.status == "stalled"
     assert "too tight" in solution.warnings[0]

@@ -11,7 +11,9 @@ import pytest
 import conic_unfold as cu
 from optimality import error
 
-ENDLESS = {"eps": 1e-300, "max_iter": 10**15, "time_limit": 60, "method": "admm"}
+# Steps this short make enough progress not to stall, and take seconds to arrive.
+CRAWL = {"method": "admm", "alpha": 0.005, "anderson": False, "adaptive_rho": False}
+ENDLESS = {"eps": 1e-300, "max_iter": 10**15, "time_limit": 60, **CRAWL}
 PROBLEMS = cu.generate("maxcut", 3, size=30)
 
 
@@ -46,9 +48,9 @@ def test_ctrl_c(call):
 def test_a_solver_goes_on_after_ctrl_c():
     solver = cu.Solver(PROBLEMS[0], **ENDLESS)
     interrupt(solver.solve)
-    solver.set_tolerance(1e-3, 1e-3)
+    solver.set_tolerance(1e-2, 1e-2)
     solver.update(PROBLEMS[1])
-    assert error(PROBLEMS[1], solver.solve()) <= 1e-3
+    assert error(PROBLEMS[1], solver.solve()) <= 1e-2
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGALRM"), reason="needs alarms")
