@@ -140,6 +140,12 @@ typedef struct conic_unfold_report {
   size_t replaced_pivots;
   // The solves by CG that ended short of their tolerance.
   size_t unconverged_solves;
+  // The rows that the policy's face kept out of the solve, up to its end.
+  size_t rows_left_out;
+  // The variables that it held on their bounds.
+  size_t variables_fixed;
+  // How often the face had to be revised. If that is common, train again.
+  size_t wrong_guesses;
 } conic_unfold_report;
 
 // An answer and how it was found. The solver owns it, and later releases may add fields at its end.

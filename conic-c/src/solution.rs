@@ -104,6 +104,12 @@ pub struct Report {
     pub replaced_pivots: usize,
     /// The solves by CG that ended short of their tolerance.
     pub unconverged_solves: usize,
+    /// The rows that the policy's face kept out of the solve, up to its end.
+    pub rows_left_out: usize,
+    /// The variables that it held on their bounds.
+    pub variables_fixed: usize,
+    /// How often the face had to be revised. If that is common, train again.
+    pub wrong_guesses: usize,
 }
 
 impl Default for Vector {
@@ -179,6 +185,9 @@ impl Kept {
             factorizations: report.factorizations,
             replaced_pivots: report.replaced_pivots,
             unconverged_solves: report.unconverged_solves,
+            rows_left_out: report.rows_left_out,
+            variables_fixed: report.variables_fixed,
+            wrong_guesses: report.wrong_guesses,
         };
         self.solution = Solution {
             status: solution.status.into(),

@@ -71,6 +71,9 @@ fn report<'py>(py: Python<'py>, given: &conic_core::Report) -> PyResult<Bound<'p
         factorizations: given.factorizations,
         replaced_pivots: given.replaced_pivots,
         unconverged_solves: given.unconverged_solves,
+        rows_left_out: given.rows_left_out,
+        variables_fixed: given.variables_fixed,
+        wrong_guesses: given.wrong_guesses,
     );
     Ok(instance)
 }

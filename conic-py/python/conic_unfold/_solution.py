@@ -46,6 +46,12 @@ class Report:
     """Those in which a pivot had to be replaced."""
     unconverged_solves: int = 0
     """The solves by CG that ended short of their tolerance."""
+    rows_left_out: int = 0
+    """The rows that the policy's face kept out of the solve, up to its end."""
+    variables_fixed: int = 0
+    """The variables that it held on their bounds."""
+    wrong_guesses: int = 0
+    """How often the face had to be revised. If that is common, train again."""
 
 
 @dataclass(frozen=True, eq=False)
