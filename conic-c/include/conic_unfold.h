@@ -146,6 +146,9 @@ typedef struct conic_unfold_report {
   size_t variables_fixed;
   // How often the face had to be revised. If that is common, train again.
   size_t wrong_guesses;
+  size_t low_rank_steps;
+  // The columns that the low-rank method's factor had in the end, or zero if it did not run.
+  size_t rank;
 } conic_unfold_report;
 
 // An answer and how it was found. The solver owns it, and later releases may add fields at its end.

@@ -110,6 +110,9 @@ pub struct Report {
     pub variables_fixed: usize,
     /// How often the face had to be revised. If that is common, train again.
     pub wrong_guesses: usize,
+    pub low_rank_steps: usize,
+    /// The columns that the low-rank method's factor had in the end, or zero if it did not run.
+    pub rank: usize,
 }
 
 impl Default for Vector {
@@ -188,6 +191,8 @@ impl Kept {
             rows_left_out: report.rows_left_out,
             variables_fixed: report.variables_fixed,
             wrong_guesses: report.wrong_guesses,
+            low_rank_steps: report.low_rank_steps,
+            rank: report.rank,
         };
         self.solution = Solution {
             status: solution.status.into(),

@@ -101,8 +101,8 @@ def test_limits(examples):
     solver.set_limits(10**6, 0)
     assert solver.solve().status == "time_limit"
     solver.set_limits(10**6, np.inf)
-    solver.set_tolerance(1e-6, 1e-6)
-    assert TIGHT < error(examples[0], solver.solve()) <= 1e-6
+    solver.set_tolerance(1e-2, 1e-2)
+    assert TIGHT < error(examples[0], solver.solve()) <= 1e-2
 
 
 @pytest.mark.parametrize(

@@ -119,7 +119,7 @@ impl Factored {
             let length = norm(&null);
             null.iter_mut().for_each(|entry| *entry /= length);
             let along = dot(&null, rhs);
-            if !(shares[2] > 0.5 && length > 1e-4 * whole && along.abs() > 0.01 * TARGET * first) {
+            if !(shares[2] > 0.5 && length > 1e-4 * whole && along.abs() > TARGET * first) {
                 return;
             }
             add_scaled(rhs, -along, &null);

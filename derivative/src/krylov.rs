@@ -3,8 +3,10 @@
 
 use conic_kernels::vector::{add_scaled, dot, vectorized};
 
-/// The relative residual that a solve aims for, and the one that it may end with.
-pub(crate) const TARGET: f64 = 2e-7;
+/// The relative residual that a solve aims for, and the one that it may end with. MINRES pays much
+/// more for each digit, and aims lower.
+pub(crate) const TARGET: f64 = 1e-9;
+const MINRES_TARGET: f64 = 2e-7;
 pub(crate) const ACCEPTED: f64 = 1e-6;
 
 const MAX_CORRECTIONS: usize = 25;
@@ -112,7 +114,7 @@ impl Krylov {
             (older, direction) = (direction, older);
             add_scaled(out, new.0 * left, direction);
             left *= -new.1;
-            if left.is_nan() || left.abs() <= TARGET * first {
+            if left.is_nan() || left.abs() <= MINRES_TARGET * first {
                 break;
             }
             next.iter_mut().for_each(|entry| *entry *= following.recip());

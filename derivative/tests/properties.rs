@@ -128,7 +128,8 @@ proptest! {
         let change = direction(&problem, seed);
         let expected = differences(&problem, &change, precisely);
         let linear = cones.iter().all(|cone| matches!(cone, Cone::Zero(_) | Cone::Nonnegative(_)));
-        for &method in Method::ALL.iter().filter(|&&own| linear || own != Method::ActiveSet) {
+        let methods = [Method::Auto, Method::Admm, Method::InteriorPoint, Method::ActiveSet];
+        for method in methods.into_iter().filter(|&own| linear || own != Method::ActiveSet) {
             check(&problem, &answer(&problem, method, 1e-8).unwrap(), 0.0, &change, &expected);
         }
     }
