@@ -99,6 +99,23 @@ fn matrix(packed: &[f64], order: usize) -> Mat<f64> {
 proptest! {
     #![proptest_config(Config { cases: 300, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() })]
 
+    /// With a range of one point, Gondzio's corrector is the plain centring of the trial point.
+    #[test]
+    fn recentring_moves_only_the_products_outside_the_range(rows in 2..7usize, curved: bool, seed: u64) {
+        let mut bench = Bench::new(if curved { Cone::SecondOrder(rows) } else { Cone::Nonnegative(rows) }, seed);
+        let ((s, z), ds, dz, zeros) = (bench.pair(), bench.vector(), bench.vector(), vec![0.0; rows]);
+        let (from_s, from_z, target) = (add(&s, -0.3, &ds), add(&z, -0.7, &dz), 2.0 * dot(&s, &z));
+        let mut recentred = |point: Pair, lengths, range| {
+            let mut offset = zeros.clone();
+            bench.interior.recentre(&mut offset, point, Pair(&ds, &dz), lengths, range);
+            offset
+        };
+        prop_assert_eq!(&recentred(Pair(&from_s, &from_z), [0.3, 0.7], [0.0, target]), &zeros);
+        let (found, mut expected) = (recentred(Pair(&s, &z), [0.0; 2], [target; 2]), zeros.clone());
+        bench.interior.offset(&mut expected, Pair(&s, &z), Pair(&zeros, &zeros), target);
+        prop_assert!(distance(&found, &expected) < 1e-9 * distance(&expected, &zeros));
+    }
+
     #[test]
     fn smoothing_is_central_and_tends_to_the_projection(cone in any_cone(), seed: u64, decades in 0..9) {
         let (mut bench, mu) = (Bench::new(cone, seed), 0.1f64.powi(decades));

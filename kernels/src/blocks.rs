@@ -1,9 +1,8 @@
 //! The dense blocks of a sparse matrix, whose products need no indices.
 
-use std::array::from_fn;
 use std::ops::Range;
 
-use crate::panel::{PANEL, add_columns, dots};
+use crate::panel::{PANEL, add_columns, dots, from_fn};
 use crate::sparse::Pattern;
 use crate::vector::{add_scaled, dot, vectorized};
 

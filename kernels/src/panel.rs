@@ -1,9 +1,17 @@
 //! Dense kernels that take a few columns in one pass, so that each load of the vector serves all.
 
-use std::array::from_fn;
-
 /// The columns of a full panel, and the lanes of each sum.
 pub const PANEL: usize = 4;
+
+/// An array of `entry(k)`. Unlike `std::array::from_fn`, it is always inlined into a vector kernel.
+#[inline(always)]
+pub fn from_fn<T: Copy + Default, const N: usize>(mut entry: impl FnMut(usize) -> T) -> [T; N] {
+    let mut array = [T::default(); N];
+    for (k, own) in array.iter_mut().enumerate() {
+        *own = entry(k);
+    }
+    array
+}
 
 /// `out += Σ weights[k] · columns[k]`.
 #[inline(always)]

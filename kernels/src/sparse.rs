@@ -204,8 +204,14 @@ impl Sparse {
 
     /// `out = M x`.
     pub fn times(&self, out: &mut [f64], x: &[f64]) {
-        assert_eq!((out.len(), x.len()), (self.pattern.rows, self.pattern.columns()));
         out.fill(0.0);
+        self.add_times(out, x);
+    }
+
+    /// `out += M x`.
+    #[doc(hidden)]
+    pub fn add_times(&self, out: &mut [f64], x: &[f64]) {
+        assert_eq!((out.len(), x.len()), (self.pattern.rows, self.pattern.columns()));
         if let Some(blocks) = &self.pattern.blocks {
             return blocks.add_times(out, &self.values, x);
         }

@@ -1,6 +1,5 @@
 //! The dense Cholesky factorization `M = Uᵀ U`, for a reduced matrix that is small or full.
 
-use std::array::from_fn;
 use std::ops::Range;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -12,7 +11,7 @@ use faer::{Accum, MatMut, MatRef, Par};
 
 use crate::cost::Cost;
 use crate::rows::{Rows, Terms};
-use conic_kernels::panel::{PANEL, add_columns, dots};
+use conic_kernels::panel::{PANEL, add_columns, dots, from_fn};
 use conic_kernels::sparse::scatter;
 use conic_kernels::vector::{add_scaled, dot, vectorized};
 

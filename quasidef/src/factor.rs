@@ -31,7 +31,7 @@ pub(crate) struct Analysis {
 impl Analysis {
     /// Analyses an upper triangle that has its whole diagonal. Its rows may be in any order.
     pub(crate) fn new(upper: Pattern) -> Self {
-        Self::with(upper, ordering::minimum_degree)
+        Self::with(upper, ordering::sparsest)
     }
 
     /// The same, with the order that `find` gives.
@@ -43,11 +43,7 @@ impl Analysis {
         let Some(Order { unknowns, size }) = find(&upper) else {
             return Self::of(upper, None, None, (f64::INFINITY, f64::INFINITY));
         };
-        let mut places = vec![0u32; unknowns.len()];
-        unknowns.iter().enumerate().for_each(|(place, &k)| places[k as usize] = place as u32);
-        let (upper, moves) = upper.rearranged((places.len(), places.len()), |i, j| {
-            (places[i].min(places[j]) as usize, places[i].max(places[j]) as usize)
-        });
+        let (upper, moves) = ordering::permuted(&upper, &unknowns);
         let tree = (size.0 < Cost::MAX_ENTRIES).then(|| Tree::new(&upper, usize::MAX)).flatten();
         Self::of(upper, Some([unknowns, moves]), tree, size)
     }
@@ -78,8 +74,8 @@ impl Analysis {
         let scattered: f64 = tree.counts.iter().map(|&count| f64::from(count.min(8))).sum();
         Cost {
             entries,
-            factor: 0.07 * self.multiplications + 2.5 * entries + 2.0 * scattered + 4.0 * n,
-            solve: 0.4 * entries + 0.9 * scattered + n,
+            factor: 0.09 * self.multiplications + 2.5 * entries + 2.0 * scattered + 4.0 * n,
+            solve: 0.5 * entries + 1.1 * scattered + n,
         }
     }
 }

@@ -4,6 +4,16 @@ use conic_kernels::sparse::Pattern;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::SymbolicSparseColMatRef;
 use faer::sparse::linalg::amd;
+use feral_metis::{CscPattern, metis_order};
+
+use crate::cost::Cost;
+use crate::tree::Tree;
+
+/// Nested dissection is tried from this many multiplications for each entry of the matrix, where
+/// it costs less than a few factorizations.
+const WORTH_DISSECTING: f64 = 4000.0;
+/// No order helps a factor that fills this share of its square.
+const HOPELESS: f64 = 0.08;
 
 /// The unknown of each pivot, with estimates of the factor's entries and multiplications.
 pub(crate) struct Order {
@@ -11,8 +21,43 @@ pub(crate) struct Order {
     pub(crate) size: (f64, f64),
 }
 
-/// Approximate minimum degree, on an upper triangle whose rows may be in any order.
-pub(crate) fn minimum_degree(upper: &Pattern) -> Option<Order> {
+/// The upper triangle with `unknowns[k]` at `k`, and each entry's new position.
+pub(crate) fn permuted(upper: &Pattern, unknowns: &[u32]) -> (Pattern, Vec<u32>) {
+    let mut places = vec![0u32; unknowns.len()];
+    unknowns.iter().enumerate().for_each(|(place, &k)| places[k as usize] = place as u32);
+    upper.rearranged((places.len(), places.len()), |i, j| {
+        (places[i].min(places[j]) as usize, places[i].max(places[j]) as usize)
+    })
+}
+
+/// Minimum degree, or nested dissection where that is worth trying and better, as on large grids.
+/// The rows of the upper triangle may be in any order.
+pub(crate) fn sparsest(upper: &Pattern) -> Option<Order> {
+    let order = minimum_degree(upper)?;
+    let ((entries, multiplications), n) = (order.size, upper.columns() as f64);
+    let worth = multiplications > WORTH_DISSECTING * upper.len() as f64
+        && entries < (HOPELESS * n * n).min(Cost::MAX_ENTRIES);
+    let other = worth.then(|| dissection(upper, entries as usize)).flatten();
+    Some(other.filter(|other| other.size.1 < multiplications).unwrap_or(order))
+}
+
+/// Multilevel nested dissection, unless its factor has more than `limit` entries.
+fn dissection(upper: &Pattern, limit: usize) -> Option<Order> {
+    let lower = upper.transposed().0;
+    let sorted = lower.transposed().0;
+    let (mut starts, mut rows) = (vec![0], Vec::with_capacity(2 * upper.len()));
+    for j in 0..upper.columns() {
+        rows.extend(sorted.above_diagonal(j).iter().chain(lower.column(j)).map(|&i| i as i32));
+        starts.push(i32::try_from(rows.len()).ok()?);
+    }
+    let order = metis_order(&CscPattern::new(upper.columns(), &starts, &rows)?).ok()?;
+    let unknowns = Vec::from_iter(order.iter().map(|&k| k as u32));
+    let size = Tree::new(&permuted(upper, &unknowns).0, limit)?.size();
+    Some(Order { unknowns, size })
+}
+
+/// Approximate minimum degree.
+fn minimum_degree(upper: &Pattern) -> Option<Order> {
     let n = upper.columns();
     let (mut unknowns, mut places) = (vec![0u32; n], vec![0u32; n]);
     let mut scratch = MemBuffer::new(amd::order_maybe_unsorted_scratch::<u32>(n, upper.len()));
@@ -29,7 +74,7 @@ pub(crate) fn minimum_degree(upper: &Pattern) -> Option<Order> {
     Some(Order { unknowns, size: (count.n_div, count.n_mult_subs_ldl) })
 }
 
-/// Eliminates the unknowns that are marked `first`, and orders what is left by minimum degree.
+/// Eliminates the unknowns that are marked `first`, and orders what is left.
 /// Their own columns of `upper` must hold only the diagonal. With the variables of an LP, this gives
 /// the normal equations.
 pub(crate) fn after(upper: &Pattern, first: &[bool]) -> Option<Order> {
@@ -63,7 +108,29 @@ pub(crate) fn after(upper: &Pattern, first: &[bool]) -> Option<Order> {
         indices.extend_from_slice(&fresh[..count]);
         starts.push(u32::try_from(indices.len()).ok()?);
     }
-    let order = minimum_degree(&Pattern::new(rest.len(), starts, indices))?;
+    let order = sparsest(&Pattern::new(rest.len(), starts, indices))?;
     unknowns.extend(order.unknowns.iter().map(|&place| rest[place as usize]));
     Some(Order { unknowns, size: order.size })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn dissection_beats_minimum_degree_on_a_cube() {
+        const SIDE: u32 = 16;
+        let (mut starts, mut indices) = (vec![0], Vec::new());
+        for j in 0..SIDE.pow(3) {
+            let strides = [1, SIDE, SIDE * SIDE].into_iter();
+            indices.extend(strides.filter(|stride| j / stride % SIDE > 0).map(|stride| j - stride));
+            indices.push(j);
+            starts.push(indices.len() as u32);
+        }
+        let cube = Pattern::new(starts.len() - 1, starts, indices);
+        let Order { mut unknowns, size } = dissection(&cube, usize::MAX).unwrap();
+        assert!(size.1 < minimum_degree(&cube).unwrap().size.1);
+        unknowns.sort_unstable();
+        assert!(unknowns.into_iter().eq(0..SIDE.pow(3)));
+    }
 }

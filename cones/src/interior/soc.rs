@@ -22,6 +22,13 @@ fn tail_norm(v: &[f64]) -> f64 {
     dot(&v[1..], &v[1..]).sqrt()
 }
 
+/// The root of the determinant.
+#[inline(always)]
+fn size(v: &[f64]) -> f64 {
+    let norm = tail_norm(v);
+    ((v[0] - norm) * (v[0] + norm)).sqrt()
+}
+
 /// Multiplies `v` by `W`, or by `W⁻¹` if `sign` is −1.
 #[inline(always)]
 fn apply(v: &mut [f64], w: &[f64], eta: f64, sign: f64) {
@@ -113,11 +120,8 @@ impl<V: AsRef<[f64]> + AsMut<[f64]> + Clone + Send + Sync> Part for SecondOrder<
     fn scale(&mut self, diagonal: &mut [f64], point: Pair) -> bool {
         let Pair(s, z) = self.sized(point);
         let (w, lambda) = (self.w.as_mut(), self.lambda.as_mut());
-        self.sizes = [s, z].map(|v| {
-            let norm = tail_norm(v);
-            ((v[0] - norm) * (v[0] + norm)).sqrt()
-        });
-        let [of_s, of_z] = self.sizes.map(f64::recip);
+        self.sizes = [size(s), size(z)];
+        let [of_s, of_z] = [self.sizes[0].recip(), self.sizes[1].recip()];
         let factor = (2.0 + 2.0 * dot(s, z) * of_s * of_z).sqrt().recip();
         for (w, (s, z)) in w.iter_mut().zip(s.iter().zip(z)) {
             *w = factor * (s * of_s - z * of_z);
@@ -175,7 +179,8 @@ impl<V: AsRef<[f64]> + AsMut<[f64]> + Clone + Send + Sync> Part for SecondOrder<
         }
         let product = self.scaled_product();
         let norm = tail_norm(product);
-        let [high, low] = [norm, -norm].map(|side| trial.correction(product[0] + side));
+        let [high, low] =
+            [trial.correction(product[0] + norm), trial.correction(product[0] - norm)];
         if high != 0.0 || low != 0.0 {
             let factor = 0.5 * (high - low) / norm.max(f64::MIN_POSITIVE);
             product.iter_mut().for_each(|value| *value *= factor);

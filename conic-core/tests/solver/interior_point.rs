@@ -25,6 +25,37 @@ proptest! {
     }
 }
 
+/// A transport problem with a planted degenerate optimum. One equality is redundant, and a source
+/// without supply leaves no interior. Amounts and costs spread over five decades.
+#[test]
+fn degenerate_lps_need_no_other_method() {
+    const SIDE: usize = 9;
+    let n = SIDE * SIDE;
+    for seed in 0..12 {
+        let draws = normals(seed, 2 * n + 2 * SIDE);
+        let size = |k: usize| 10f64.powf(2.5 * draws[k].tanh());
+        let used = |j: usize| j >= SIDE && draws[n + j] > 0.8;
+        let x = Vec::from_iter((0..n).map(|j| if used(j) { size(j) } else { 0.0 }));
+        let reduced = |j: usize| if draws[n + j] > 0.5 { 0.0 } else { size(j) };
+        let prices = |j: usize| size(2 * n + j / SIDE) + size(2 * n + SIDE + j % SIDE);
+        let q = Vec::from_iter((0..n).map(|j| prices(j) + reduced(j)));
+        let entry = |i: usize, j: usize| match i.checked_sub(2 * SIDE) {
+            Some(own) => -f64::from(own == j),
+            None => f64::from(i == j / SIDE || i == SIDE + j % SIDE),
+        };
+        let rows =
+            Vec::from_iter((0..2 * SIDE + n).map(|i| Vec::from_iter((0..n).map(|j| entry(i, j)))));
+        let along = |row: &[f64]| row.iter().zip(&x).map(|(a, x)| a * x).sum::<f64>();
+        let b = Vec::from_iter(rows.iter().map(|row| along(row).max(0.0)));
+        let rows = Vec::from_iter(rows.iter().map(Vec::as_slice));
+        let problem = dense(&[], &q, &rows, &b, &[Cone::Zero(2 * SIDE), Cone::Nonnegative(n)]);
+        let solution = solve(&problem, &forcing(Method::InteriorPoint, 1e-8));
+        assert_optimal(&problem, &solution, 1e-8);
+        assert_near(solution.objective, along(&q), 1e-6);
+        assert_eq!(solution.report.admm_steps, 0);
+    }
+}
+
 /// Few variables make a Schur complement of a PSD block, and many write it out.
 #[test]
 fn large_cones_in_each_form_reach_a_tight_tolerance() {

@@ -1,5 +1,6 @@
 //! The saddle-point system with block scalings: its setup and its factorization.
 
+mod fold;
 mod scaling;
 mod schur;
 mod solve;
@@ -8,8 +9,8 @@ mod structure;
 use std::ops::Range;
 
 use conic_kernels::sparse::Sparse;
-use conic_kernels::vector::{add_scaled, vectorized};
 
+use self::fold::Folded;
 pub use self::scaling::{Block, Regularization, Scaling, Shape};
 use self::schur::Schur;
 pub use self::schur::congruence_work;
@@ -20,8 +21,6 @@ use crate::{Cost, Error, Tally, ordering};
 /// In exact arithmetic no pivot is below the regularization. One below this part of it is noise.
 const LEAST_PIVOT: f64 = 1e-3;
 
-/// The share of the dual regularization that a row with one entry gets.
-const BOUND_SHARE: f64 = 1e-6;
 /// Each variable's diagonal entry grows by this share, which is above its rounding error.
 const MARGIN: f64 = 1e-15;
 
@@ -37,8 +36,7 @@ pub struct Saddle {
     transpose: Sparse,
     /// Its values before that, if there is such a block.
     unscaled: Vec<f64>,
-    /// The row, the variable and the position in `transpose` of each entry of a folded row.
-    folded: Vec<[u32; 3]>,
+    folded: Folded,
     /// The diagonal of `H`, and for a folded row the inverse of its regularized entry.
     diagonal: Vec<f64>,
     inverse: Vec<f64>,
@@ -80,13 +78,9 @@ impl Analysed {
             start..end
         };
         let spans = blocks.iter().map(&mut span).collect();
-        let rows = structure.cliques.iter().flat_map(|clique| clique.rows.clone());
-        let entries = |i: usize| {
-            transpose.span(i).zip(transpose.column(i)).map(move |(k, &j)| [i as u32, j, k as u32])
-        };
         let any_dense = blocks.iter().any(|block| block.shape == Shape::Dense);
         let mut saddle = Saddle {
-            folded: structure.bounds.iter().copied().chain(rows.flat_map(entries)).collect(),
+            folded: Folded::new(&structure),
             unscaled: vec![0.0; if any_dense { transpose.len() } else { 0 }],
             transpose: Sparse::zeros(transpose.clone()),
             numbers: vec![0.0; end],
@@ -154,7 +148,7 @@ impl Saddle {
         }
         let mut analysis = Analysis::with(upper, |upper| match structure.eliminated(upper) {
             Some(first) => ordering::after(upper, &first),
-            None => ordering::minimum_degree(upper),
+            None => ordering::sparsest(upper),
         });
         analysis.often = often;
         let Cost { entries, factor, solve } = analysis.cost();
@@ -165,6 +159,12 @@ impl Saddle {
     /// The estimated cost, without refinement.
     pub fn cost(&self) -> Cost {
         self.cost
+    }
+
+    /// Whether it factorizes the normal equations, which need the least regularization.
+    #[doc(hidden)]
+    pub fn is_normal(&self) -> bool {
+        self.structure.normal
     }
 
     /// What it has done so far.
@@ -217,13 +217,8 @@ impl Saddle {
             self.values[place as usize] = *value;
         }
         self.structure.diagonal.iter().for_each(|&place| self.values[place as usize] += primal);
-        vectorized(
-            #[inline(always)]
-            || {
-                self.scale_dense_blocks();
-                self.fold(dual);
-            },
-        );
+        self.scale_dense_blocks();
+        self.fold(dual);
         self.structure
             .diagonal
             .iter()
@@ -231,56 +226,6 @@ impl Saddle {
         self.fill_kept_rows(dual);
         let exact = self.factor.refactor(&self.values, LEAST_PIVOT * primal.min(dual)).is_none();
         self.tally.factored(self.cost, exact)
-    }
-
-    #[inline(always)]
-    fn scale_dense_blocks(&mut self) {
-        let dense = self.blocks.iter().zip(&self.spans).filter(|own| own.0.shape == Shape::Dense);
-        for (block, span) in dense {
-            let (rows, first) = (block.rows.len(), self.transpose.pattern.span(block.rows.start));
-            let (all, length) = (first.start..first.start + rows * first.len(), first.len().max(1));
-            let (out, given) = (&mut self.transpose.values[all.clone()], &self.unscaled[all]);
-            out.fill(0.0);
-            for (out, weights) in
-                out.chunks_exact_mut(length).zip(self.numbers[span.clone()].chunks_exact(rows))
-            {
-                for (row, &weight) in given.chunks_exact(length).zip(weights) {
-                    add_scaled(out, weight, row);
-                }
-            }
-        }
-    }
-
-    /// Adds `Aᵀ H⁻¹ A` of the folded rows.
-    #[inline(always)]
-    fn fold(&mut self, dual: f64) {
-        // A bound adds to one entry, where nothing can cancel.
-        for [i, j, k] in self.structure.bounds.iter().map(|bound| bound.map(|k| k as usize)) {
-            self.inverse[i] = (self.diagonal[i] + BOUND_SHARE * dual).recip();
-            self.values[self.structure.diagonal[j] as usize] +=
-                self.inverse[i] * self.transpose.values[k].powi(2);
-        }
-        let mut schurs = self.schurs.iter_mut();
-        for clique in &self.structure.cliques {
-            let pairs = &self.structure.pairs[clique.pairs..];
-            if let Some(schur) = clique.congruence.and_then(|_| schurs.next()) {
-                self.inverse[clique.rows.clone()].fill(1.0);
-                schur.add(&mut self.values, pairs);
-                continue;
-            }
-            // A dense block is not singular.
-            let dual = if clique.rows.len() == 1 { dual } else { 0.0 };
-            for i in clique.rows.clone() {
-                let (row, mut pairs) = (self.transpose.column(i).1, pairs.iter());
-                self.inverse[i] = (self.diagonal[i] + dual).recip();
-                for (j, value) in row.iter().enumerate() {
-                    let weight = self.inverse[i] * value;
-                    for (other, &place) in row[..=j].iter().zip(&mut pairs) {
-                        self.values[place as usize] += weight * other;
-                    }
-                }
-            }
-        }
     }
 
     fn fill_kept_rows(&mut self, dual: f64) {

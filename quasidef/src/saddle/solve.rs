@@ -3,7 +3,8 @@
 use conic_kernels::sparse::Sparse;
 use conic_kernels::vector::{add_scaled, dot, norm_inf, vectorized};
 
-use super::{Saddle, Shape};
+use super::schur::Schur;
+use super::{Block, Saddle, Shape};
 
 const MAX_REFINEMENTS: usize = 6;
 /// A round is worth taking if it leaves at most this share of the squared residual.
@@ -14,7 +15,7 @@ const NULL: f64 = 1e-9;
 #[derive(Default)]
 pub(super) struct Buffers {
     unknowns: Vec<f64>,
-    rows: Vec<f64>,
+    pub(super) rows: Vec<f64>,
     /// Both halves, end to end: the residual, and each correction with its product.
     krylov: Vec<f64>,
 }
@@ -49,6 +50,14 @@ impl Saddle {
         z: &mut [f64],
         tolerance: [f64; 2],
     ) -> f64 {
+        vectorized(
+            #[inline(always)]
+            || self.refine(p, x, z, tolerance),
+        )
+    }
+
+    #[inline(always)]
+    fn refine(&mut self, p: &Sparse, x: &mut [f64], z: &mut [f64], tolerance: [f64; 2]) -> f64 {
         let (n, size, mut krylov) =
             (x.len(), x.len() + z.len(), std::mem::take(&mut self.buffers.krylov));
         let (residual, pairs) = krylov.split_at_mut(size);
@@ -113,71 +122,40 @@ impl Saddle {
         x.copy_from_slice(&self.buffers.unknowns[..x.len()]);
     }
 
-    /// Multiplies the rows of each dense block by its `R`, or on the way `back` by `Rᵀ`.
-    fn turn(&mut self, z: &mut [f64], back: bool) {
-        for (block, span) in
-            self.blocks.iter().zip(&self.spans).filter(|own| own.0.shape == Shape::Dense)
-        {
-            let (z, given) =
-                (&mut z[block.rows.clone()], &mut self.buffers.rows[block.rows.clone()]);
-            given.iter_mut().zip(&mut *z).for_each(|(given, z)| *given = std::mem::take(z));
-            for (k, row) in self.numbers[span.clone()].chunks_exact(given.len()).enumerate() {
-                if back {
-                    add_scaled(z, given[k], row);
-                } else {
-                    z[k] = dot(row, given);
-                }
-            }
-        }
-    }
-
-    /// Multiplies the folded rows of the scratch by `H⁻¹`, and clears the others. Unless
-    /// `whole`, rows without entries may be left out.
-    #[inline(always)]
-    fn weigh(&mut self, whole: bool) {
-        let rows = &mut self.buffers.rows;
-        rows.iter_mut().zip(&self.inverse).for_each(|(row, inverse)| *row *= inverse);
-        let blocks = self.blocks.iter().filter(|block| block.shape == Shape::Congruence);
-        if !self.schurs.is_empty() {
-            blocks
-                .zip(&mut self.schurs)
-                .for_each(|(block, schur)| schur.apply(&mut rows[block.rows.clone()], whole));
+    /// Multiplies each congruence block by its `H⁻¹`. Unless `whole`, rows without entries may be
+    /// left out.
+    fn weigh(blocks: &[Block], schurs: &mut [Schur], rows: &mut [f64], whole: bool) {
+        let blocks = blocks.iter().filter(|block| block.shape == Shape::Congruence);
+        for (schur, block) in schurs.iter_mut().zip(blocks) {
+            schur.apply(&mut rows[block.rows.clone()], whole);
         }
     }
 
     fn solve_turned(&mut self, x: &mut [f64], z: &mut [f64]) {
-        let (n, positive) = (x.len(), self.structure.positive);
         self.tally.work += self.cost.solve;
+        let (Buffers { unknowns, rows, .. }, folded) = (&mut self.buffers, &self.folded.matrix);
+        let (n, positive, kept) = (x.len(), self.structure.positive, &self.structure.kept);
+        unknowns[..n].copy_from_slice(x);
+        if self.schurs.is_empty() {
+            folded.add_transpose_times(&mut unknowns[..n], z);
+        } else {
+            rows.copy_from_slice(z);
+            Self::weigh(&self.blocks, &mut self.schurs, rows, false);
+            folded.add_transpose_times(&mut unknowns[..n], rows);
+        }
+        unknowns[n..positive].fill(0.0);
+        unknowns[positive..].iter_mut().zip(kept).for_each(|(out, &i)| *out = z[i as usize]);
+        unknowns[positive + kept.len()..].fill(0.0);
+        self.factor.solve(unknowns);
+        x.copy_from_slice(&unknowns[..n]);
+
         vectorized(
             #[inline(always)]
-            || {
-                self.buffers.rows.copy_from_slice(z);
-                self.weigh(false);
-                let (Buffers { unknowns, rows, .. }, values) =
-                    (&mut self.buffers, &self.transpose.values);
-                unknowns[..n].copy_from_slice(x);
-                unknowns[n..].fill(0.0);
-                for &[i, j, k] in &self.folded {
-                    unknowns[j as usize] += values[k as usize] * rows[i as usize];
-                }
-                let kept = &self.structure.kept;
-                unknowns[positive..]
-                    .iter_mut()
-                    .zip(kept)
-                    .for_each(|(out, &i)| *out = z[i as usize]);
-                self.factor.solve(unknowns);
-                x.copy_from_slice(&unknowns[..n]);
-
-                rows.iter_mut().zip(&*z).for_each(|(row, z)| *row = -z);
-                for &[i, j, k] in &self.folded {
-                    rows[i as usize] += values[k as usize] * x[j as usize];
-                }
-                self.weigh(true);
-                z.copy_from_slice(&self.buffers.rows);
-                let kept = self.buffers.unknowns[positive..].iter().zip(&self.structure.kept);
-                kept.for_each(|(value, &i)| z[i as usize] = *value);
-            },
+            || z.iter_mut().zip(&self.inverse).for_each(|(z, inverse)| *z *= -inverse),
         );
+        folded.add_times(z, x);
+        Self::weigh(&self.blocks, &mut self.schurs, z, true);
+        unknowns[positive..].iter().zip(kept).for_each(|(value, &i)| z[i as usize] = *value);
     }
 
     /// The product with the matrix without regularization. A congruence block gets its `z` from `x`
@@ -185,11 +163,9 @@ impl Saddle {
     fn multiply(&mut self, p: &Sparse, out: &mut [f64], x: &[f64], z: &[f64]) {
         self.tally.work +=
             1.2 * (p.product_work() + self.transpose.product_work() + 2.0 * out.len() as f64);
-        let ((first, second), atz) =
-            (out.split_at_mut(x.len()), &mut self.buffers.unknowns[..x.len()]);
-        self.transpose.times(atz, z);
+        let (first, second) = out.split_at_mut(x.len());
         p.symmetric_times(first, x);
-        add_scaled(first, 1.0, atz);
+        self.transpose.add_times(first, z);
         self.transpose.transpose_times(second, x);
         second.iter_mut().zip(self.diagonal.iter().zip(z)).for_each(|(out, (h, z))| *out -= h * z);
         for (block, span) in

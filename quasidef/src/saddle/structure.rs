@@ -50,6 +50,8 @@ pub(super) struct Structure {
     /// The column starts of the matrix.
     pub(super) starts: Vec<u32>,
     pub(super) positive: usize,
+    /// Whether the variables meet only in the kept rows, and most of them go first.
+    pub(super) normal: bool,
 }
 
 /// The variables that any of `rows` touches.
@@ -189,6 +191,7 @@ impl Structure {
             diagonal: Vec::with_capacity(n),
             starts: vec![0],
             positive: n + low_rank,
+            normal: alone.is_some() && blocks.is_empty(),
             transpose,
             moves,
             bounds,
@@ -197,6 +200,7 @@ impl Structure {
             kept,
         };
         let mut indices = structure.place_variables(p);
+        structure.normal &= indices.len() == n;
         structure.place_rows(blocks, &mut indices);
         let upper = Pattern::new(structure.starts.len() - 1, structure.starts.clone(), indices);
         Ok((structure, upper))

@@ -1,9 +1,8 @@
 //! One supernode: its factorization, and its part of a solve.
 
-use std::array::from_fn;
 use std::ops::Range;
 
-use conic_kernels::panel::{PANEL, add_columns, dots, tile};
+use conic_kernels::panel::{PANEL, add_columns, dots, from_fn, tile};
 use conic_kernels::vector::add_scaled;
 use conic_kernels::with_width;
 
@@ -88,6 +87,53 @@ impl Node {
         from_fn(|k| &values[self.offset + (first + k) * self.stride..][top..self.stride])
     }
 
+    /// Whether its solve is one pass, which gains nothing from gathering the unknowns first.
+    #[inline(always)]
+    fn is_narrow(&self) -> bool {
+        self.width <= PANEL && !self.is_diagonal()
+    }
+
+    #[inline(always)]
+    fn forward_narrow<const N: usize>(
+        &self,
+        x: &mut [f64],
+        values: &[f64],
+        [own, below]: [&[u32]; 2],
+    ) {
+        let columns = self.columns::<N>(values, 0, 0);
+        let mut known: [f64; N] = from_fn(|k| x[own[k] as usize]);
+        for k in 1..N {
+            (0..k).for_each(|c| known[k] -= columns[c][k] * known[c]);
+            x[own[k] as usize] = known[k];
+        }
+        let columns: [_; N] = from_fn(|k| &columns[k][N..][..below.len()]);
+        for (row, &i) in below.iter().enumerate() {
+            let first = columns[0][row] * known[0];
+            x[i as usize] -= (1..N).fold(first, |sum, k| sum + columns[k][row] * known[k]);
+        }
+    }
+
+    #[inline(always)]
+    fn backward_narrow<const N: usize>(
+        &self,
+        x: &mut [f64],
+        values: &[f64],
+        [own, below]: [&[u32]; 2],
+    ) {
+        let columns = self.columns::<N>(values, 0, 0);
+        let lower: [_; N] = from_fn(|k| &columns[k][N..][..below.len()]);
+        let mut left: [f64; N] = from_fn(|k| x[own[k] as usize]);
+        // The nearest rows come last, since their unknowns may still be in flight.
+        for (row, &i) in below.iter().enumerate().rev() {
+            let value = x[i as usize];
+            (0..N).for_each(|k| left[k] -= lower[k][row] * value);
+        }
+        for k in (0..N).rev() {
+            (k + 1..N).for_each(|c| left[k] -= columns[k][c] * left[c]);
+            x[own[k] as usize] = left[k];
+        }
+    }
+
     /// The node's part of `x ← L⁻¹ x`. `own` and `below` are the unknowns of its columns and rows.
     #[inline(always)]
     pub(super) fn forward(
@@ -97,6 +143,9 @@ impl Node {
         [own, below]: [&[u32]; 2],
         panel: &mut [f64],
     ) {
+        if self.is_narrow() {
+            return with_width!(N = self.width, self.forward_narrow::<N>(x, values, [own, below]));
+        }
         let panel = &mut panel[..self.stride];
         panel.fill(0.0);
         for start in (0..self.width).step_by(PANEL) {
@@ -127,6 +176,9 @@ impl Node {
         [own, below]: [&[u32]; 2],
         panel: &mut [f64],
     ) {
+        if self.is_narrow() {
+            return with_width!(N = self.width, self.backward_narrow::<N>(x, values, [own, below]));
+        }
         let panel = &mut panel[..self.stride];
         panel.fill(0.0);
         panel[self.head..].iter_mut().zip(below).for_each(|(out, &i)| *out = x[i as usize]);

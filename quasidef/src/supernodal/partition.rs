@@ -8,6 +8,8 @@ pub(super) const MAX_WIDTH: usize = 96;
 const SHORT: u32 = 8;
 /// A column that joins no node is listed entry by entry, up to this length.
 pub(super) const MAX_LISTED: usize = 40;
+/// The zeros that a node may take on for each row grow at this rate with its height.
+const ZEROS_GROWTH: f64 = 0.06;
 /// Siblings form a node if there are this many, each with this share of their parent's rows.
 const SIBLINGS: (usize, f64) = (4, 0.75);
 
@@ -50,7 +52,8 @@ impl Cluster {
         let width = f64::from(self.width + child.width);
         let stored = width * (0.5 * (width + 1.0) + f64::from(below));
         let zeros = stored - f64::from(self.needed) - f64::from(child.needed);
-        width <= MAX_WIDTH as f64 && zeros <= 8.0 + 2.0 * f64::from(rows) + 0.08 * stored
+        let per_row = (f64::from(rows) * ZEROS_GROWTH).clamp(2.0, 8.0);
+        width <= MAX_WIDTH as f64 && zeros <= 8.0 + per_row * f64::from(rows) + 0.08 * stored
     }
 }
 

@@ -1,8 +1,6 @@
 //! What a finished supernode subtracts from the later ones.
 
-use std::array::from_fn;
-
-use conic_kernels::panel::{PANEL, tile};
+use conic_kernels::panel::{PANEL, from_fn, tile};
 use conic_kernels::vector::vectorized;
 use conic_kernels::with_width;
 use faer::linalg::matmul::matmul;

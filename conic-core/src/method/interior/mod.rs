@@ -28,7 +28,7 @@ use crate::scale::Observed;
 use crate::{Error, Start};
 
 /// A residual is harmless below this share of the relative gap.
-const HARMLESS: f64 = 0.1;
+const HARMLESS: f64 = 0.03;
 /// The most of Gondzio's correctors in a step.
 const MAX_CORRECTORS: f64 = 5.0;
 /// While it can still step, a certificate must be this much more accurate than it has to be. That
@@ -48,8 +48,9 @@ pub(super) struct InteriorPoint {
     z: Vec<f64>,
     kappa: f64,
     mu: f64,
-    /// `sᵀz`.
+    /// `sᵀz`, and its ratio to the objective.
     gap: f64,
+    relative_gap: f64,
     /// Whether solves are refined.
     refines: bool,
     /// The most of Gondzio's correctors in a step.
@@ -60,6 +61,8 @@ pub(super) struct InteriorPoint {
     residual_sizes: [f64; 2],
     harmless: [f64; 2],
     offset: Vec<f64>,
+    /// The offset before a corrector.
+    last_offset: Vec<f64>,
     step: Direction,
     per_tau: Direction,
     /// The step before a corrector, and then the iterate before the step.
@@ -92,7 +95,7 @@ impl InteriorPoint {
         Ok(Self {
             system,
             loaded: true,
-            proximal: Proximal::new(true),
+            proximal: Proximal::new(true, false),
             solve_error: 0.0,
             correctors: if cones.have_correctors { correctors } else { 0 },
             cones,
@@ -102,12 +105,14 @@ impl InteriorPoint {
             kappa: 0.0,
             mu: 1.0,
             gap: 0.0,
+            relative_gap: 0.0,
             refines: true,
             residual_sizes: [0.0; 2],
             harmless: [0.0; 2],
             spare: Direction::zeros(problem),
             residuals: [vec![0.0; n], vec![0.0; m]],
             offset: vec![0.0; m],
+            last_offset: vec![0.0; m],
             step: Direction::zeros(problem),
             per_tau: Direction::zeros(problem),
             course: Course::new(Origin::Cautious),
@@ -158,6 +163,7 @@ impl InteriorPoint {
                 self.residual_sizes = [norm_inf(rx), norm_inf(rz)];
                 self.gap = dot(&point.s, &self.z);
                 let objective = dot(&problem.q, &point.x).abs().max(dot(px, &point.x)).max(1.0);
+                self.relative_gap = self.gap / objective;
                 for (harmless, part) in self.harmless.iter_mut().zip([&point.x, &self.z]) {
                     let weight = objective.max(sum([part], |[v]| v.abs()));
                     *harmless = HARMLESS * (self.gap / weight).clamp(0.0, 1.0) + 1e-14;
@@ -172,9 +178,15 @@ impl InteriorPoint {
             .max(1) as f64
     }
 
+    /// Whether every solve is refined. A step does not show its error in the cones without correctors.
+    fn is_cautious(&self) -> bool {
+        self.course.origin == Origin::Cautious || !self.cones.have_correctors
+    }
+
     fn restart(&mut self, origin: Origin) {
-        self.refines = origin == Origin::Cautious || !self.cones.have_correctors;
-        (self.course, self.proximal) = (Course::new(origin), Proximal::new(self.refines));
+        self.course = Course::new(origin);
+        self.proximal = Proximal::new(self.is_cautious(), self.system.is_normal());
+        self.refines = self.is_cautious();
     }
 
     fn start(&mut self, problem: &ScaledProblem) {
@@ -250,7 +262,9 @@ impl Iteration for InteriorPoint {
         if self.course.embedded != embedded {
             self.kappa = if embedded { 0.0 } else { self.mu };
         }
-        Outcome::Iterate
+        let closed = self.relative_gap < 10.0 * context.settings.relative(1.0);
+        let suspect = progress.stuck && closed && self.cones.have_correctors;
+        if self.course.withholds(suspect) { Outcome::Pending } else { Outcome::Iterate }
     }
 
     fn point(&self) -> &Iterate {
@@ -259,6 +273,10 @@ impl Iteration for InteriorPoint {
 
     fn seen<'a>(&'a self, problem: &'a ScaledProblem) -> Observation<'a> {
         self.observed.seen(problem)
+    }
+
+    fn observe(&mut self, _problem: &ScaledProblem) -> bool {
+        self.course.has_doubts()
     }
 
     /// On an infeasible or unbounded problem, `κ/τ` grows and the iterate turns into a ray.

@@ -19,6 +19,9 @@ use crate::admm::{Iterate, ScaledProblem};
 /// take 1.09 times the work.
 const SOLVE_ACCURACY: f64 = 1e-2;
 
+/// The same where each step is checked, and taken again if it misses.
+const CHECKED_ACCURACY: f64 = 0.1;
+
 /// A change of the iterate.
 #[derive(Default)]
 pub(super) struct Direction {
@@ -47,6 +50,7 @@ impl InteriorPoint {
 
     /// Writes `K⁻¹(−d rx, −d rz + c)` into the step. On the embedding it returns `rxᵀdx − rzᵀdz`.
     fn solve(&mut self, problem: &ScaledProblem, d: [f64; 2], refine: bool) -> f64 {
+        let cautious = self.is_cautious();
         let (Direction { x, s: weighted, z, .. }, [rx, rz]) = (&mut self.step, &self.residuals);
         problem.free.iter().for_each(|&row| self.offset[row as usize] = 0.0);
         x.iter_mut().zip(rx).for_each(|(out, r)| *out = -d[0] * r);
@@ -62,7 +66,8 @@ impl InteriorPoint {
         if refine {
             let floor = (SOLVE_ACCURACY * self.mu.min(1.0)).max(1e-14);
             let floors = if self.cones.have_correctors { self.harmless } else { [floor; 2] };
-            let tolerance = [0, 1].map(|k| SOLVE_ACCURACY * self.residual_sizes[k].max(floors[k]));
+            let accuracy = if cautious { SOLVE_ACCURACY } else { CHECKED_ACCURACY };
+            let tolerance = [0, 1].map(|k| accuracy * self.residual_sizes[k].max(floors[k]));
             self.solve_error =
                 self.solve_error.max(self.system.solve_refined(&problem.p, x, z, tolerance));
         } else {

@@ -6,8 +6,9 @@
 
 use quasidef::Regularization;
 
-/// The first weights. With the normal equations, larger ones only cost refinement.
-const FIRST: f64 = 1e-12;
+/// The first weights with the normal equations, and in any other order.
+const NORMAL: f64 = 1e-12;
+const GENERAL: f64 = 1e-9;
 /// Those of a cautious course, and the range that they may move in there.
 const CAUTIOUS: [f64; 3] = [1e-9, 1e-14, 1e-6];
 /// The range of the weights otherwise.
@@ -22,13 +23,20 @@ const EXPLAINED: f64 = 0.3;
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Proximal {
     weights: [f64; 2],
+    /// A weight that was found too large does not rise again.
+    ceilings: [f64; 2],
     /// What was last factorized.
     used: [f64; 2],
 }
 
 impl Proximal {
-    pub(super) fn new(cautious: bool) -> Self {
-        Self { weights: [if cautious { CAUTIOUS[0] } else { FIRST }; 2], used: [0.0; 2] }
+    pub(super) fn new(cautious: bool, normal: bool) -> Self {
+        let first = if normal { NORMAL } else { GENERAL };
+        Self {
+            weights: [if cautious { CAUTIOUS[0] } else { first }; 2],
+            ceilings: [MOST; 2],
+            used: [0.0; 2],
+        }
     }
 
     /// For an iterate with these `sizes` of `x` and `z`. Each term should be small beside its half.
@@ -41,12 +49,13 @@ impl Proximal {
     /// Answers an `error` in the dual residual (`half` 0) or in the primal one (1), after `x` or `z`
     /// has `moved` so far. Either its own weight is too large, or the other is too small.
     pub(super) fn mend(&mut self, half: usize, error: f64, moved: f64) {
-        let (which, factor) = if self.used[half] * moved > EXPLAINED * error {
-            (half, CHANGE.recip())
+        if self.used[half] * moved > EXPLAINED * error {
+            self.weights[half] = (self.weights[half] / CHANGE).max(LEAST);
+            self.ceilings[half] = self.weights[half];
         } else {
-            (1 - half, CHANGE)
-        };
-        self.weights[which] = (factor * self.weights[which]).clamp(LEAST, MOST);
+            let other = 1 - half;
+            self.weights[other] = (CHANGE * self.weights[other]).min(self.ceilings[other]);
+        }
     }
 
     /// Answers a failed refinement: both weights are too small to factorize if a pivot was

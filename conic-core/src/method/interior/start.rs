@@ -8,6 +8,8 @@ use crate::admm::{Iterate, ScaledProblem};
 
 /// A cold start lies at least this far inside, on the scaled problem.
 const LEAST_MARGIN: f64 = 1e-2;
+/// Multipliers that start too small must crawl upwards, and larger ones cost less than a step.
+const DUAL_BOOST: f64 = 5.0;
 /// Keeps the ratio of the sizes of `z` and `s` finite when one of them vanishes.
 const LEAST_SQUARE: f64 = 1e-8;
 
@@ -51,8 +53,9 @@ impl InteriorPoint {
         }
         let product = 0.5 * dot(s, z);
         let [for_s, for_z] = [&*z, s].map(|other| (product / dot(centre, other)).max(LEAST_MARGIN));
+        let boost = if problem.is_polyhedral() { DUAL_BOOST } else { 1.0 };
         add_scaled(s, for_s, centre);
-        add_scaled(z, for_z, centre);
+        add_scaled(z, boost * for_z, centre);
     }
 
     /// Keeps `v = s − z/ρ`, and puts the pair on the central path at a `μ` that is the part

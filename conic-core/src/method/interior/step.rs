@@ -8,15 +8,18 @@ use conic_cones::Pair;
 use conic_kernels::vector::{norm_inf, peak, sum, vectorized};
 
 use super::InteriorPoint;
-use super::course::{Origin, Progress};
+use super::course::Progress;
 use super::newton::Direction;
 use crate::admm::{Iterate, ScaledProblem};
 
 /// A step goes this part of the way to the boundary, as in Clarabel and ECOS.
 const STEP_FRACTION: f64 = 0.99;
+/// With separate lengths, the part grows from the first to the second with the length of the step.
+const SHORT_FRACTION: f64 = 0.95;
+const LONG_FRACTION: f64 = 0.999;
 /// A residual is not pushed below this share of its harmless size. Where a problem has no interior,
 /// the multipliers grow as the gap over the residual.
-const SPARED: f64 = 0.3;
+const SPARED: f64 = 1e-4;
 /// A corrector aims for a step that is longer by this factor and this term, with every product
 /// within a factor `SPREAD` of the target (Colombo and Gondzio, 2008).
 const STRETCH: f64 = 1.5;
@@ -30,6 +33,11 @@ const LEAST_GAIN: f64 = 1.1;
 const NOTICED: f64 = 0.05;
 const INEXACT: f64 = 0.5;
 const RUINED: f64 = 10.0;
+/// A residual is stuck if a step leaves this part of it, and this share of its harmless size.
+const STUCK: f64 = 0.3;
+const NEGLIGIBLE: f64 = 3e-4;
+/// The least `σ` while one stays stuck. Once the gap has collapsed, no step can go far.
+const HOLD: f64 = 0.5;
 /// The most factorizations of one step.
 const ATTEMPTS: usize = 3;
 
@@ -72,7 +80,7 @@ impl InteriorPoint {
         }
         self.affine_offset(1.0);
         self.direction(problem, [1.0; 2], self.kappa, self.solve_error > 1.0);
-        let centring = self.centring();
+        let centring = self.centring().max(if self.course.doubts > 1 { HOLD } else { 0.0 });
 
         let (Direction { s: ds, z: dz, tau, kappa, .. }, target) = (&self.step, centring * self.mu);
         let point = Pair(&self.observed.point.s, &self.z);
@@ -82,7 +90,9 @@ impl InteriorPoint {
             1.0 - centring * if self.course.embedded { 1.0 } else { spared }
         });
         let kappa_offset = self.kappa + kappa * tau - target;
-        self.direction(problem, d, kappa_offset, self.refines);
+        // The correctors only choose the offset, so it is enough to refine the last solve.
+        let late = self.refines && self.correctors > 0 && !self.is_cautious();
+        self.direction(problem, d, kappa_offset, self.refines && !late);
         let mut lengths = self.steps_to_boundary();
 
         for _ in 0..self.correctors {
@@ -94,21 +104,36 @@ impl InteriorPoint {
             let (point, step) =
                 (Pair(&self.observed.point.s, &self.z), Pair(&self.step.s, &self.step.z));
             let range = [target / SPREAD, target * SPREAD];
+            if late {
+                self.last_offset.copy_from_slice(&self.offset);
+            }
             self.cones.interior.recentre(&mut self.offset, point, step, trial, range);
             swap(&mut self.step, &mut self.spare);
-            self.direction(problem, d, kappa_offset, self.refines);
+            self.direction(problem, d, kappa_offset, self.refines && !late);
             let longer = self.steps_to_boundary();
             let gain = longer[0].min(1.0) * longer[1].min(1.0) / (reached[0] * reached[1]);
             if gain > 1.0 {
                 lengths = longer;
             } else {
                 swap(&mut self.step, &mut self.spare);
+                swap(&mut self.offset, &mut self.last_offset);
             }
             if gain < LEAST_GAIN || gain.is_nan() {
                 break;
             }
         }
-        [lengths.map(|length| (STEP_FRACTION * length).min(1.0)), d]
+        if late {
+            self.direction(problem, d, kappa_offset, true);
+            lengths = self.steps_to_boundary();
+        }
+        let least = lengths[0].min(lengths[1]).min(1.0);
+        let plain = self.course.embedded || !self.cones.have_correctors;
+        let fraction = if plain {
+            STEP_FRACTION
+        } else {
+            SHORT_FRACTION + least * (LONG_FRACTION - SHORT_FRACTION)
+        };
+        [lengths.map(|length| (fraction * length).min(1.0)), d]
     }
 
     /// With `P`, unequal lengths add to the dual residual. Makes them equal if that is worse.
@@ -124,7 +149,7 @@ impl InteriorPoint {
             problem.p.symmetric_times(&mut self.spare.x, &self.step.x);
             let both = self.residuals[0].iter().zip(&self.spare.x);
             let apart = peak(both.map(|(r, pdx)| (1.0 - dual * d[0]) * r + (primal - dual) * pdx));
-            if apart <= ((1.0 - 0.9 * primal.min(dual)) * rx).max(self.harmless[0]) {
+            if apart <= ((1.0 - primal.min(dual)) * rx).max(self.harmless[0]) {
                 return [apart, (1.0 - primal * d[1]) * rz];
             }
             *lengths = [primal.min(dual); 2];
@@ -169,10 +194,14 @@ impl InteriorPoint {
         let (length, moved) = (lengths[0].min(lengths[1]), vectorized(|| norm_inf(&self.step.x)));
         (length > 0.0 && moved.is_finite() && self.step.tau.is_finite()).then_some(())?;
         let aims = [0, 1].map(|k| (lengths[1 - k] * self.residual_sizes[k]).max(self.harmless[k]));
-        let growth = self.take_step(problem, lengths);
+        let (before, growth) = (self.residual_sizes, self.take_step(problem, lengths));
+        let stuck = (0..2).any(|k| {
+            self.residual_sizes[k]
+                > (STUCK * before[k]).max(NEGLIGIBLE * self.harmless[k]).max(1e-13)
+        });
         let left = 1.0 - if self.course.embedded { length * d[0] } else { length };
         let mut worst = 0.0f64;
-        if self.course.origin == Origin::Cautious || !self.cones.have_correctors {
+        if self.is_cautious() {
             if self.solve_error > 1.0 {
                 self.proximal.mend_both(replaced);
             }
@@ -185,7 +214,7 @@ impl InteriorPoint {
                 worst = worst.max(error / aims[k]);
             }
         }
-        Some((Progress { left, growth }, worst))
+        Some((Progress { left, growth, gap: self.gap, stuck }, worst))
     }
 
     /// One step. The residuals of the new iterate show for free how exact the solves were, so they
