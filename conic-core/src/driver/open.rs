@@ -18,6 +18,8 @@ const THOROUGH: f64 = 1e-6;
 const THOROUGH_IF_CURVED: f64 = 1e-8;
 /// ADMM is slow on LPs, so it opens only if a Newton step costs more than this many passes.
 const COSTLY_STEP: f64 = 2e3;
+/// The same holds for any problem without PSD blocks at this tolerance or below.
+const TIGHT: f64 = 3e-5;
 
 impl Driver {
     /// Chooses the first stage of a solve.
@@ -60,7 +62,9 @@ impl Driver {
     pub(super) fn first_method(&mut self, task: Task) -> Method {
         let problem = &self.prepared.scaled;
         let linear = problem.is_polyhedral() && problem.p.values.is_empty();
-        if task.plan.is_some() || !(linear || self.newton_is_cheap(task)) {
+        let tight = task.settings.relative(1.0) <= TIGHT
+            && problem.blocks.iter().all(|block| block.kind != conic_cones::ConeKind::Psd);
+        if task.plan.is_some() || !(linear || tight || self.newton_is_cheap(task)) {
             return Method::Admm;
         }
         let fits = self.set_up(Method::InteriorPoint, &task.plan(false), task).is_ok();
