@@ -1,5 +1,7 @@
 //! Dense kernels that take a few columns in one pass, so that each load of the vector serves all.
 
+#![allow(clippy::needless_range_loop, reason = "loops over constant ranges unroll")]
+
 /// The columns of a full panel, and the lanes of each sum.
 pub const PANEL: usize = 4;
 

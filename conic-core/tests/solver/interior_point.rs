@@ -1,7 +1,7 @@
 //! The interior-point method: its starts, its forms of large cones, and the hand-over to it.
 
 use conic_core::{Cone, Error, Handover, LinearSolver, Method, Solver, Start};
-use planted::{any_cones, assert_optimal, normals, plant, seeded};
+use planted::{any_cones, assert_optimal, dense, normals, plant, seeded};
 use proptest::prelude::*;
 
 use crate::{assert_near, forcing, settings, solve};

@@ -1,5 +1,7 @@
 //! The rows that are eliminated by hand, and the dense blocks that are turned to make `H = I`.
 
+#![allow(clippy::needless_range_loop, reason = "loops over constant ranges unroll")]
+
 use conic_kernels::sparse::{Pattern, Sparse};
 use conic_kernels::vector::{add_scaled, dot, vectorized};
 

@@ -1,6 +1,8 @@
 //! A right-looking `L D Lᵀ`. The short columns at the bottom of the elimination tree are *listed*:
 //! the place of each of their products is worked out once. The others form dense supernodes.
 
+#![allow(clippy::needless_range_loop, reason = "loops over constant ranges unroll")]
+
 mod layout;
 mod node;
 mod partition;

@@ -8,12 +8,12 @@ const EXHAUSTED: f64 = 1e-28;
 /// A whole step removes everything only in exact arithmetic.
 const LEAST_LEFT: f64 = 0.01;
 /// The embedding is entered when recent steps remove less than this part of the residuals, and
-/// left above the next. Without it, the infeasible files take 1.6 times the steps.
+/// left above the next. Without it, the infeasible files take about 1.6 times the steps.
 const SLOW: f64 = 0.3;
 const FAST: f64 = 0.55;
 
 /// The most steps for which an iterate is withheld.
-const MAX_DOUBTS: f64 = 10.0;
+const MAX_DOUBTS: usize = 10;
 
 /// Where a stretch begins.
 #[derive(Clone, Copy, PartialEq)]
@@ -46,7 +46,7 @@ pub(super) struct Course {
     pub(super) embedded: bool,
     pub(super) failed: bool,
     /// For how many steps a residual has been stuck while the gap was closed.
-    pub(super) doubts: usize,
+    doubts: usize,
     /// The least gap so far, and whether the last step halved it.
     least_gap: f64,
     closing: bool,
@@ -93,7 +93,14 @@ impl Course {
     }
 
     pub(super) fn has_doubts(&self) -> bool {
-        self.doubts > 0 && self.doubts as f64 <= MAX_DOUBTS
+        (1..=MAX_DOUBTS).contains(&self.doubts)
+    }
+
+    /// Stops withholding. Returns whether an iterate was being withheld.
+    pub(super) fn relent(&mut self) -> bool {
+        let withheld = self.has_doubts();
+        self.doubts = 0;
+        withheld
     }
 
     /// Notes a step, and decides whether the next is taken on the embedding.

@@ -250,6 +250,9 @@ impl Iteration for InteriorPoint {
         self.work += 0.4 * self.cone_work + 2.0 * problem.pass_work();
         let Some(progress) = (!self.course.has_stalled()).then(|| self.advance(problem)).flatten()
         else {
+            if self.course.relent() {
+                return Outcome::Iterate;
+            }
             if self.course.origin == Origin::Cold {
                 self.restart(Origin::Cautious);
                 return self.step(context);

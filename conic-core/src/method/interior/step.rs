@@ -36,8 +36,6 @@ const RUINED: f64 = 10.0;
 /// A residual is stuck if a step leaves this part of it, and this share of its harmless size.
 const STUCK: f64 = 0.3;
 const NEGLIGIBLE: f64 = 3e-4;
-/// The least `σ` while one stays stuck. Once the gap has collapsed, no step can go far.
-const HOLD: f64 = 0.5;
 /// The most factorizations of one step.
 const ATTEMPTS: usize = 3;
 
@@ -80,7 +78,7 @@ impl InteriorPoint {
         }
         self.affine_offset(1.0);
         self.direction(problem, [1.0; 2], self.kappa, self.solve_error > 1.0);
-        let centring = self.centring().max(if self.course.doubts > 1 { HOLD } else { 0.0 });
+        let centring = self.centring();
 
         let (Direction { s: ds, z: dz, tau, kappa, .. }, target) = (&self.step, centring * self.mu);
         let point = Pair(&self.observed.point.s, &self.z);
