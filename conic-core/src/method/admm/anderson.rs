@@ -130,7 +130,7 @@ impl Anderson {
 
         let (slot, count) = (self.seen.saturating_sub(1) % self.memory, self.seen.min(self.memory));
         (self.seen, self.size, self.lowest) = (self.seen + 1, size, self.lowest.min(size));
-        self.work += 200.0 + (1.0 + 0.25 * count as f64) * (m + n / 2) as f64;
+        self.work += crate::work::anderson(count, m + n / 2);
         let change = &mut self.residual_changes[slot * m..][..m];
         advance(change, &mut self.residual, scratch);
         let moved = &mut self.output_changes[slot * (m + n)..][..m + n];

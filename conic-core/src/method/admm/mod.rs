@@ -18,7 +18,7 @@ use crate::policy::{Plan, View};
 use crate::scale::Observed;
 use crate::settings::RhoRule;
 use crate::stepper::Stepper;
-use crate::{Error, Settings, Start};
+use crate::{Error, Settings, Start, work};
 
 /// Up to this step, rounding in the linear solve is far below the residuals.
 const ROUGH_STEPS: usize = 50;
@@ -79,6 +79,7 @@ pub(super) struct AdmmMethod {
     schedule: Schedule,
     ray: Iterate,
     device: Option<Device>,
+    projection_work: f64,
     work: f64,
 }
 
@@ -105,6 +106,7 @@ impl AdmmMethod {
             schedule: Schedule::default(),
             ray: Iterate::zeros(problem),
             device: None,
+            projection_work: work::projection(&problem.blocks),
             work: 0.0,
         })
     }
@@ -170,7 +172,7 @@ impl AdmmMethod {
             false if system.may_rescale() => Allowance::CommonFactor,
             false => Allowance::Nothing,
         };
-        self.work += 6.0 * rho.len() as f64;
+        self.work += work::new_rho(rho.len());
         balance.update(step, problem, point, rho, allowance)
     }
 }
@@ -231,7 +233,7 @@ impl Iteration for AdmmMethod {
             policy.watch(View::new(step, problem, &self.state), &self.theta);
         }
         self.schedule.step += 1;
-        self.work += problem.pass_work() + 4.0 * problem.blocks.len() as f64;
+        self.work += problem.pass_work() + self.projection_work;
         if let Some(device) = &mut self.device {
             self.schedule.observed =
                 device.step(&mut self.state, &self.theta, step, step + 1 < plan.horizon);
