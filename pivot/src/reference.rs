@@ -185,8 +185,8 @@ impl Reference {
             held.push(i as u32);
         }
         matrix.clear();
-        for j in 0..n {
-            let own = (j as u32, p.diagonal(j) + f64::from(pinned[j]));
+        for (j, &pin) in pinned[..n].iter().enumerate() {
+            let own = (j as u32, p.diagonal(j) + f64::from(pin));
             let above = entries(p, j).filter(|entry| entry.0 < own.0);
             let below = entries(&self.lower.matrix, j).filter(|entry| entry.0 > own.0);
             let rows = entries(a, j).map(|(i, value)| (places[i as usize], value));
