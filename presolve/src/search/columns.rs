@@ -159,8 +159,8 @@ impl Search {
         if self.plan(pivot).is_none() {
             return;
         }
-        for side in 0..2 {
-            if let Some((entry, end)) = implying[side] {
+        for (side, found) in implying.into_iter().enumerate() {
+            if let Some((entry, end)) = found {
                 self.drop_bound(entry, end, side);
             }
         }
