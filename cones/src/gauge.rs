@@ -53,7 +53,7 @@ impl Gauge {
         self.trackers.iter().map(|own| own.1.work()).sum()
     }
 
-    fn slot(&self, block: &Block) -> usize {
+    fn index(&self, block: &Block) -> usize {
         self.trackers.partition_point(|own| own.0 < block.order())
     }
 
@@ -67,8 +67,8 @@ impl Gauge {
             ConeKind::Nonnegative => peak(v.iter().map(|v| positive(-v))),
             ConeKind::SecondOrder => positive(dot(&v[1..], &v[1..]).sqrt() - v[0]),
             ConeKind::Psd => {
-                let slot = self.slot(block);
-                positive(-self.trackers[slot].1.least_eigenvalue(v).unwrap_or(f64::NAN))
+                let index = self.index(block);
+                positive(-self.trackers[index].1.least_eigenvalue(v).unwrap_or(f64::NAN))
             }
             ConeKind::Exponential | ConeKind::Power => {
                 let rest = removed(block, v);
@@ -101,8 +101,8 @@ impl Gauge {
                 norm_inf(sums) + ROUNDING * norm_inf(v)
             },
         );
-        let slot = self.slot(block);
-        if bound <= enough && self.trackers[slot].1.is_definite(v, bound) == Ok(true) {
+        let index = self.index(block);
+        if bound <= enough && self.trackers[index].1.is_definite(v, bound) == Ok(true) {
             return bound;
         }
         self.outside(block, v)
@@ -131,8 +131,8 @@ impl Gauge {
             let projector = |own: &(usize, _)| (Projector::new(own.0), Eigen::new(own.0));
             self.projectors = self.trackers.iter().map(projector).collect();
         }
-        let slot = self.slot(block);
-        let (projector, eigen) = &mut self.projectors[slot];
+        let index = self.index(block);
+        let (projector, eigen) = &mut self.projectors[index];
         if projector.project(gradient, v, eigen).is_err() {
             return f64::NAN;
         }

@@ -31,6 +31,8 @@ mod work;
 #[doc(hidden)]
 pub use batch::solve_after;
 pub use batch::{solve, solve_batch};
+#[doc(hidden)]
+pub use check::SmoothTest;
 pub use conic_cones::Cone;
 pub use error::Error;
 pub use policy::Policy;

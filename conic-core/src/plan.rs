@@ -95,7 +95,12 @@ impl Plan {
     }
 
     /// The position in [`Plan::rho`] of a kind of cone.
-    pub fn slot(kind: ConeKind) -> usize {
+    pub fn rho_index(kind: ConeKind) -> usize {
         (kind as usize).min(4)
+    }
+
+    /// The same as [`Plan::rho_index`].
+    pub fn slot(kind: ConeKind) -> usize {
+        Self::rho_index(kind)
     }
 }

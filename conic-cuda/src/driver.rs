@@ -82,14 +82,14 @@ impl Device {
         Ok(Buffer { memory, size })
     }
 
-    /// The buffer in `slot`, which is replaced only if it has less than `size` entries.
+    /// The buffer in `holder`, which is replaced only if it has less than `size` entries.
     pub(crate) fn reserve<'a, T: DeviceRepr>(
         &self,
-        slot: &'a mut Option<Buffer<T>>,
+        holder: &'a mut Option<Buffer<T>>,
         size: usize,
     ) -> Result<&'a mut Buffer<T>, Error> {
-        let kept = slot.take().filter(|buffer| buffer.size >= size);
-        Ok(slot.insert(kept.map_or_else(|| self.allocate(size + size / 2), Ok)?))
+        let kept = holder.take().filter(|buffer| buffer.size >= size);
+        Ok(holder.insert(kept.map_or_else(|| self.allocate(size + size / 2), Ok)?))
     }
 
     /// A new buffer of `size` entries that starts with `values`.

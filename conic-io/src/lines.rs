@@ -54,8 +54,8 @@ pub(crate) fn exactly<'a, const N: usize>(
 ) -> Result<[&'a str; N], Cause> {
     let (mut found, mut count) = ([""; N], 0);
     for word in words {
-        if let Some(slot) = found.get_mut(count) {
-            *slot = word;
+        if let Some(field) = found.get_mut(count) {
+            *field = word;
         }
         count += 1;
     }

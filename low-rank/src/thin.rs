@@ -63,7 +63,6 @@ impl Symmetric {
 
     /// Adds the product with the first `W` quads of each row, where a row has `stride` quads.
     #[inline(always)]
-    #[expect(clippy::needless_range_loop, reason = "the loops are unrolled into registers")]
     fn add_panel<const W: usize>(
         &self,
         unit: impl Unit,

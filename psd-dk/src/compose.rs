@@ -45,7 +45,7 @@ impl Factor {
         self.stride = 8 * halves.len();
         self.columns = range.start % 8..range.start % 8 + range.len();
         let panels = self.panels.lanes::<S, 8>(simd);
-        for (slot, half) in halves.enumerate() {
+        for (place, half) in halves.enumerate() {
             let values = Strip::load(simd, &pairs.values[8 * half..]) * side.sign();
             let roots = values.if_below(0.0, values.filled(0.0), values).sqrt();
             let vectors = pairs.batch(simd, 8 * half / BATCH).as_chunks::<8>().0;
@@ -54,7 +54,7 @@ impl Factor {
                 for (scaled, row) in tile.iter_mut().zip(rows) {
                     *scaled = row.half(half % 2) * roots;
                 }
-                panels[block * self.stride + 8 * slot..][..8].copy_from_slice(&transpose(tile));
+                panels[block * self.stride + 8 * place..][..8].copy_from_slice(&transpose(tile));
             }
         }
     }

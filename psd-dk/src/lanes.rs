@@ -56,9 +56,9 @@ pub type Batch<S> = Lanes<S, BATCH>;
 macro_rules! each {
     ($first:ident $(, $other:ident)*; |$simd:ident| $body:expr) => {{
         let (mut out, $simd) = ($first, $first.1);
-        for (_i, slot) in S::as_mut_simd_f64s(&mut out.0).0.iter_mut().enumerate() {
-            let ($first, $($other),*) = (*slot, $(S::as_simd_f64s(&$other.0).0[_i]),*);
-            *slot = $body;
+        for (_i, register) in S::as_mut_simd_f64s(&mut out.0).0.iter_mut().enumerate() {
+            let ($first, $($other),*) = (*register, $(S::as_simd_f64s(&$other.0).0[_i]),*);
+            *register = $body;
         }
         out
     }};
@@ -97,8 +97,8 @@ impl<S: Simd, const N: usize> Lanes<S, N> {
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
         let mut out = Self([0.0; N], simd);
-        for slot in S::as_mut_simd_f64s(&mut out.0).0 {
-            *slot = simd.splat_f64s(value);
+        for register in S::as_mut_simd_f64s(&mut out.0).0 {
+            *register = simd.splat_f64s(value);
         }
         out
     }
@@ -205,10 +205,10 @@ impl<S: Simd, const N: usize> Lanes<S, N> {
         let mut out = self;
         let (simd, words) = (self.1, pulp::bytemuck::cast_slice::<f64, u32>);
         let (a, b) = (S::as_simd_u32s(words(&a.0)).0, S::as_simd_u32s(words(&b.0)).0);
-        let slots = S::as_mut_simd_u32s(pulp::bytemuck::cast_slice_mut(&mut out.0)).0;
-        for (i, slot) in slots.iter_mut().enumerate() {
+        let registers = S::as_mut_simd_u32s(pulp::bytemuck::cast_slice_mut(&mut out.0)).0;
+        for (i, register) in registers.iter_mut().enumerate() {
             let sign = simd.wrapping_dyn_shr_u32s(simd.xor_u32s(a[i], b[i]), simd.splat_u32s(31));
-            *slot = simd.add_u32s(*slot, sign);
+            *register = simd.add_u32s(*register, sign);
         }
         out
     }

@@ -60,7 +60,7 @@ impl HalfSpace {
     }
 
     /// How far the mean is beyond its limit; negative inside.
-    pub fn excess(&self, mean: &Trajectory) -> f64 {
+    pub fn breach(&self, mean: &Trajectory) -> f64 {
         let point = match self.on {
             On::State => &mean.states[self.step],
             On::Control => &mean.controls[self.step],

@@ -63,7 +63,7 @@ impl Merit<'_> {
 
     fn violation(&self, mean: &Trajectory) -> f64 {
         let defects: f64 = defects(self.dynamics, mean).iter().flatten().map(|v| v.abs()).sum();
-        defects + self.half_spaces.iter().map(|half| half.excess(mean).max(0.0)).sum::<f64>()
+        defects + self.half_spaces.iter().map(|half| half.breach(mean).max(0.0)).sum::<f64>()
     }
 
     /// Corrects the trajectory for as long as that lowers its merit, and returns both.
@@ -104,12 +104,12 @@ impl Merit<'_> {
         let model = Linearization::new(self.dynamics, mean).ok()?;
         let (n, nx, nu) = (self.scenario.horizon, model.states(), model.controls());
         let drifted = roll_out(&model, &mean.states[0], mean.controls.clone());
-        let mut excess = difference(&drifted.states[n], &self.scenario.goal);
+        let mut breach = difference(&drifted.states[n], &self.scenario.goal);
         let mut gradients: Vec<_> =
             diagonal(&vec![1.0; nx]).iter().map(|axis| sensitivity(&model, n, axis)).collect();
         // The goal fixes the final mean, so no change can help a half-space there.
         for half in self.half_spaces.iter().filter(|half| half.step < n) {
-            excess.push(half.excess(&drifted));
+            breach.push(half.breach(&drifted));
             gradients.push(match half.on {
                 On::State => sensitivity(&model, half.step, &half.normal),
                 On::Control => {
@@ -119,7 +119,7 @@ impl Merit<'_> {
                 }
             });
         }
-        let change = least_change(&gradients, &excess, nx)?;
+        let change = least_change(&gradients, &breach, nx)?;
         let controls = mean.controls.iter().zip(change.chunks(nu));
         let controls = controls.map(|(u, change)| difference(u, change)).collect();
         Some(self.scenario.pin_ends(roll_out(&model, &mean.states[0], controls)))
@@ -150,11 +150,11 @@ fn sensitivity(model: &Linearization, step: usize, normal: &[f64]) -> Vec<f64> {
     gradient
 }
 
-/// The shortest `d` with `gradients[i] · d ≥ excess[i]`, the first `equalities` holding exactly.
+/// The shortest `d` with `gradients[i] · d ≥ breach[i]`, the first `equalities` holding exactly.
 ///
 /// A primal-dual active-set iteration. If it does not settle, its last answer is judged by its
 /// merit like any other.
-fn least_change(gradients: &[Vec<f64>], excess: &[f64], equalities: usize) -> Option<Vec<f64>> {
+fn least_change(gradients: &[Vec<f64>], breach: &[f64], equalities: usize) -> Option<Vec<f64>> {
     let mut active: Vec<usize> = (0..equalities).collect();
     let mut change = vec![0.0; gradients[0].len()];
     for _ in 0..ACTIVE_SET_ROUNDS {
@@ -164,16 +164,16 @@ fn least_change(gradients: &[Vec<f64>], excess: &[f64], equalities: usize) -> Op
             // The shift keeps dependent rows solvable.
             if i == j { product * (1.0 + 1e-10) + 1e-14 } else { product }
         });
-        let wanted = Mat::from_fn(active.len(), 1, |i, _| excess[active[i]]);
+        let wanted = Mat::from_fn(active.len(), 1, |i, _| breach[active[i]]);
         let weights = gram.llt(Side::Lower).ok()?.solve(&wanted);
         change.fill(0.0);
-        let mut pushing = vec![None; excess.len()];
+        let mut pushing = vec![None; breach.len()];
         for (&row, &weight) in active.iter().zip(weights.col_as_slice(0)) {
             add_scaled(&mut change, weight, &gradients[row]);
             pushing[row] = Some(row < equalities || weight > 0.0);
         }
-        let violated = |row: usize| excess[row] - dot(&gradients[row], &change) > 0.01 * NEGLIGIBLE;
-        let next: Vec<usize> = (0..excess.len())
+        let violated = |row: usize| breach[row] - dot(&gradients[row], &change) > 0.01 * NEGLIGIBLE;
+        let next: Vec<usize> = (0..breach.len())
             .filter(|&row| pushing[row].unwrap_or_else(|| violated(row)))
             .collect();
         if next == active {

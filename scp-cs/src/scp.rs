@@ -294,10 +294,10 @@ impl<'a> Loop<'a> {
     fn measure(&self) -> (f64, Residuals) {
         let (scenario, spread) = (self.layout.scenario, self.spread());
         let chance =
-            |half: &HalfSpace| half.excess(&self.reference) / half.deviation.clamp(1e-3, 1.0);
+            |half: &HalfSpace| half.breach(&self.reference) / half.deviation.clamp(1e-3, 1.0);
         let residuals = Residuals {
             defect: largest_defect(self.dynamics, &self.reference),
-            covariance: spread.excess(scenario),
+            covariance: spread.breach(scenario),
             chance: largest(HalfSpace::under(scenario, &spread).iter().map(chance)),
         };
         (scenario.cost(&self.reference) + spread.cost(scenario), residuals)

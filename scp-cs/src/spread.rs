@@ -82,7 +82,7 @@ impl Spread {
     }
 
     /// The largest share by which a variance, in any direction, exceeds its bound.
-    pub fn excess(&self, scenario: &Scenario) -> f64 {
+    pub fn breach(&self, scenario: &Scenario) -> f64 {
         largest(scenario.bounds().map(|(t, bound)| share_of_bound(&self.states[t], bound) - 1.0))
     }
 }

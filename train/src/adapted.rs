@@ -27,7 +27,7 @@ impl Policy for Watcher {
     fn watch(&self, view: View, theta: &Theta) {
         let mut sums = [(0.0, 0.0); 5];
         for block in view.problem.blocks() {
-            let (sum, count) = &mut sums[Plan::slot(block.kind)];
+            let (sum, count) = &mut sums[Plan::rho_index(block.kind)];
             let size = if block.kind.is_separable() { 1 } else { block.rows.len() };
             for rho in theta.rho[block.rows.clone()].iter().step_by(size) {
                 (*sum, *count) = (*sum + rho.ln(), *count + 1.0);

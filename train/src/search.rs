@@ -147,7 +147,7 @@ pub(crate) fn search(
             conic_cones::blocks_of(&problem.cones)
                 .iter()
                 .flatten()
-                .map(|block| Plan::slot(block.kind)),
+                .map(|block| Plan::rho_index(block.kind)),
         );
     }
     kinds.sort_unstable();

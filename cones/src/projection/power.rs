@@ -30,7 +30,7 @@ pub(crate) fn project_backward(v: [f64; 3], exponent: f64, cotangent: [f64; 3]) 
         Region::Cone => cotangent,
         Region::Polar => [0.0; 3],
         Region::Curved(point) => {
-            // Implicit differentiation of `excess = 0`.
+            // Implicit differentiation of `residual = 0`.
             let Candidate { sides: [x, y], height, kept, lost } = point;
             let z = height.copysign(v[2]);
             let pull = x.exponent * cotangent[0] / x.root + y.exponent * cotangent[1] / y.root;
@@ -61,11 +61,11 @@ fn locate(v: [f64; 3], exponent: f64) -> Region {
     if x <= 0.0 && y <= 0.0 && mean(-x / exponent, -y / (1.0 - exponent)) >= z.abs() {
         return Region::Polar;
     }
-    let excess = |logit| {
+    let residual = |logit| {
         let point = Candidate::at(v, exponent, logit);
-        (point.excess(), point.slope())
+        (point.residual(), point.slope())
     };
-    Region::Curved(Candidate::at(v, exponent, root::find(excess, 0.0, -LOGIT_LIMIT, LOGIT_LIMIT)))
+    Region::Curved(Candidate::at(v, exponent, root::find(residual, 0.0, -LOGIT_LIMIT, LOGIT_LIMIT)))
 }
 
 /// A point that meets every optimality condition except that of lying on the boundary.
@@ -92,12 +92,12 @@ impl Candidate {
     }
 
     /// `ln(|z| / xᵃ y¹⁻ᵃ)`, which is zero on the boundary.
-    fn excess(&self) -> f64 {
+    fn residual(&self) -> f64 {
         let z = self.kept * self.height;
         self.sides.iter().map(|side| side.exponent * (z / side.value).ln()).sum()
     }
 
-    /// The derivative of `excess` by the logit, which is positive.
+    /// The derivative of `residual` by the logit, which is positive.
     fn slope(&self) -> f64 {
         let term = |side: &Side| {
             side.exponent * (side.value * self.lost + side.shift * self.kept) / side.root

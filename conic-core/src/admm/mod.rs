@@ -23,8 +23,6 @@ use conic_kernels::vector::add_scaled;
 pub(crate) use self::step::{Step, Variant};
 pub(crate) use self::system::{RHO_RANGE, SIGMA, System};
 pub use self::theta::Theta;
-#[doc(hidden)]
-pub use crate::check::SmoothTest;
 use crate::data::Data;
 use crate::plan::Plan;
 use crate::scale::Scaling;

@@ -31,7 +31,7 @@ impl Theta {
     pub(crate) fn follow(&mut self, problem: &ScaledProblem, plan: &Plan) {
         self.rho.resize(problem.b.len(), 0.0);
         for block in problem.blocks() {
-            self.rho[block.rows.clone()].fill(plan.rho[Plan::slot(block.kind)]);
+            self.rho[block.rows.clone()].fill(plan.rho[Plan::rho_index(block.kind)]);
         }
         (self.alpha, self.beta) = (plan.alpha, 0.0);
     }

@@ -39,7 +39,7 @@ impl Driver {
         let whole = unsplit.map_or([f64::INFINITY; 2], |program| {
             self.unsplit
                 .get_or_insert_with(|| Shape::new(&program.a, &program.blocks))
-                .price([0.0; 2], problem)
+                .work_of([0.0; 2], problem)
         });
         [self.methods.interior_work(problem), whole].map(|[setup, step]| setup + steps * step)
     }

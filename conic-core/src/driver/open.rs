@@ -82,6 +82,9 @@ impl Driver {
         match self.history.cheapest(interior, active, trusts_admm) {
             Way::ActiveSet => (Method::ActiveSet, Origin::Start),
             Way::WarmNewton => (Method::InteriorPoint, Origin::Start),
+            Way::ColdNewton if self.starts.held == Start::Given => {
+                (Method::InteriorPoint, Origin::Start)
+            }
             Way::ColdNewton => (Method::InteriorPoint, Origin::Cold),
             _ => (Method::Admm, Origin::Start),
         }

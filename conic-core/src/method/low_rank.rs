@@ -1,7 +1,5 @@
 //! The method of Burer and Monteiro on the multiplier of a matrix inequality, from `conic-low-rank`.
 
-use conic_cones::Block;
-use conic_kernels::sparse::Sparse;
 use conic_low_rank::{Data, LowRank, Status, Tolerance, rank_bound};
 use quasidef::Tally;
 
@@ -10,9 +8,7 @@ use crate::check::{Measure, Observation};
 use crate::scale::{Iterate, Observed, ScaledProblem};
 use crate::{Error, Method, Report, Start};
 
-/// The method opens a solve if some answer has no more than this part of the largest order as its rank.
-const THIN: f64 = 0.25;
-/// The first width, as a part of that bound. SDPLIB's max-cut problems have about a third.
+/// The first width, as a part of the bound on an answer's rank. SDPLIB's max-cut problems have about a third.
 const FIRST_WIDTH: f64 = 0.5;
 /// It gives up when the error has not halved in this many steps, and in as many as came before.
 const PATIENCE: usize = 300;
@@ -20,14 +16,6 @@ const PATIENCE: usize = 300;
 const SAFETY: f64 = 0.8;
 /// One refused answer tightens that by no more than this factor.
 const LARGEST_CUT: f64 = 0.1;
-
-/// Whether a problem is likely to be solved fastest on a thin factor.
-pub(crate) fn suits_low_rank(p: &Sparse, blocks: &[Block]) -> bool {
-    let order = blocks.iter().map(Block::order).max().unwrap_or(0) as f64;
-    p.values.is_empty()
-        && LowRank::applies(blocks)
-        && (1.0..=THIN * order).contains(&(rank_bound(p.pattern.columns()) as f64))
-}
 
 pub(super) struct Factored {
     method: LowRank,
@@ -159,7 +147,8 @@ impl Iteration for Factored {
     }
 
     fn review(&mut self, _context: Context, measure: &Measure) {
-        self.tighten((SAFETY * self.method.error() / measure.error()).max(LARGEST_CUT).min(0.5));
+        let cut = SAFETY * self.method.error() / measure.error();
+        self.tighten(if cut.is_nan() { LARGEST_CUT } else { cut.clamp(LARGEST_CUT, 0.5) });
     }
 
     fn describe(&self, report: &mut Report) {

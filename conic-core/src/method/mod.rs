@@ -13,7 +13,6 @@ use self::admm::AdmmMethod;
 use self::interior::InteriorPoint;
 pub(crate) use self::interior::{Shape, expected_steps};
 use self::low_rank::Factored;
-pub(crate) use self::low_rank::suits_low_rank;
 use self::pivots::Pivots;
 use crate::check::{Measure, Observation, Ray};
 use crate::policy::{Plan, Policy};
@@ -218,7 +217,7 @@ impl Methods {
         match &self.interior {
             Lazy::Ready(method) => [0.0, method.step_work(problem)],
             Lazy::Unfit(_) => [f64::INFINITY; 2],
-            Lazy::Empty => self.shape(problem).price(self.linear_cost(problem), problem),
+            Lazy::Empty => self.shape(problem).work_of(self.linear_cost(problem), problem),
         }
     }
 

@@ -4,16 +4,21 @@ mod boost;
 mod chordal;
 mod face;
 
+use conic_cones::Block;
 use conic_dual::Dual;
+use conic_kernels::sparse::Sparse;
+use conic_low_rank::{LowRank, rank_bound};
 use conic_presolve::{Presolve, Scope};
 use conic_reduce::{Program, Stack};
 
 pub(crate) use self::boost::Boost;
 pub(crate) use self::chordal::Chordal;
-use crate::method::suits_low_rank;
 use crate::policy::{Plan, Policy};
 use crate::settings::Test;
 use crate::{LinearSolver, Method, Settings};
+
+/// The low-rank method opens a solve if some answer has no more than this part of the largest order as its rank.
+const THIN: f64 = 0.25;
 
 /// Whether a solver will see updates.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,6 +35,14 @@ fn intended(settings: &Settings, plan: &Plan) -> Method {
         (Method::Auto, Method::Auto) if !free || *plan != Plan::plain(settings) => Method::Admm,
         (Method::Auto, method) | (method, _) => method,
     }
+}
+
+/// Whether a problem is likely to be solved fastest on a thin factor.
+fn suits_low_rank(p: &Sparse, blocks: &[Block]) -> bool {
+    let order = blocks.iter().map(Block::order).max().unwrap_or(0) as f64;
+    p.values.is_empty()
+        && LowRank::applies(blocks)
+        && (1.0..=THIN * order).contains(&(rank_bound(p.pattern.columns()) as f64))
 }
 
 /// Whether a solve of the unsplit `program` opens with the low-rank method.

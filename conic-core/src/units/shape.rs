@@ -319,7 +319,8 @@ impl Shape {
             sweeps += 1;
             // Sides settle at half the pace, and may move while no variable does.
             let settled = self.sweep(program) < SETTLED && sweeps > 2 * usize::from(self.sided);
-            if (settled || sweeps % TIE_INTERVAL == 0) && !self.tie_groups(program) && settled {
+            let moved = (settled || sweeps % TIE_INTERVAL == 0) && self.tie_groups(program);
+            if settled && !moved {
                 break;
             }
         }

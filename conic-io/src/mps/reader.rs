@@ -297,9 +297,9 @@ impl<'a> Reader<'a> {
             let constant = Some(row) == self.program.objective;
             let value = if constant { lines::finite(value) } else { lines::bound(value) }?;
             let Row { rhs, range, .. } = &mut self.program.rows[row];
-            let (section, slot) =
+            let (section, stored) =
                 if self.section == Section::Rhs { ("RHS", rhs) } else { ("RANGES", range) };
-            if used && slot.replace(value).is_some() {
+            if used && stored.replace(value).is_some() {
                 self.warn_of_repeat(section, name);
             }
         }

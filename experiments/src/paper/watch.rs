@@ -142,7 +142,7 @@ impl Policy for Watcher {
     fn watch(&self, view: View, theta: &Theta) {
         let rho = std::array::from_fn(|kind| {
             let blocks =
-                view.problem.blocks().iter().filter(|block| Plan::slot(block.kind) == kind);
+                view.problem.blocks().iter().filter(|block| Plan::rho_index(block.kind) == kind);
             let rows = blocks.flat_map(|block| {
                 let shared = (!block.kind.is_separable()).then_some(block.rows.start);
                 block.rows.clone().map(move |row| theta.rho[shared.unwrap_or(row)])

@@ -9,7 +9,7 @@ pub(super) const GROUPS: usize = 5 * PER_KIND;
 const LARGE: usize = 200;
 
 /// The position in the plan's `ρ` that a group starts from.
-pub(super) fn slot(group: usize) -> usize {
+pub(super) fn kind_of(group: usize) -> usize {
     group / PER_KIND
 }
 
@@ -19,7 +19,7 @@ pub(super) fn slot(group: usize) -> usize {
 pub(super) fn grouped(blocks: &[Block]) -> impl Iterator<Item = (usize, &Block)> {
     let mut sizes = [0; GROUPS];
     blocks.iter().map(move |block| {
-        let (first, size) = (PER_KIND * Plan::slot(block.kind), block.rows.len());
+        let (first, size) = (PER_KIND * Plan::rho_index(block.kind), block.rows.len());
         let fits = |&group: &usize| sizes[group] == 0 || (sizes[group] == size && size < LARGE);
         let group = (first..first + PER_KIND).find(fits).unwrap_or(first + PER_KIND - 1);
         sizes[group] = size;

@@ -13,7 +13,7 @@ use rand_pcg::Pcg64;
 use serde::{Deserialize, Serialize};
 
 use self::features::{FEATURES, Features};
-use self::groups::{GROUPS, slot};
+use self::groups::{GROUPS, kind_of};
 use self::metric::Metric;
 use self::norms::Norms;
 use self::spread::{Spread, spread, spread_backward};
@@ -135,7 +135,7 @@ impl GroupedPolicy {
     }
 
     fn planned(&self, group: usize) -> f64 {
-        self.plan.rho[slot(group)].ln()
+        self.plan.rho[kind_of(group)].ln()
     }
 
     /// `memory` holds each group's `log ρ`, as its distance from the plan's.

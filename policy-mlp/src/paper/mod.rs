@@ -106,7 +106,7 @@ impl PaperPolicy {
         let Some((alpha, rows)) = logits.split_last_mut() else { return };
         if view.step == 0 {
             for block in view.problem.blocks() {
-                rows[block.rows.clone()].fill(self.weights[Plan::slot(block.kind)]);
+                rows[block.rows.clone()].fill(self.weights[Plan::rho_index(block.kind)]);
             }
             *alpha = self.weights[FIRST_ALPHA];
             return;
@@ -135,9 +135,9 @@ impl PaperPolicy {
     /// The backward rule of the first action, which only copies weights.
     fn first_backward(&self, problem: &ScaledProblem, bars: &mut Cotangents) {
         for block in problem.blocks() {
-            let (slot, rows) = (Plan::slot(block.kind), block.rows.clone());
-            bars.weights[slot] += bars.memory[rows.clone()].iter().sum::<f64>()
-                + bars.theta.rho[rows].iter().sum::<f64>() * rho_of(self.weights[slot])[1];
+            let (kind, rows) = (Plan::rho_index(block.kind), block.rows.clone());
+            bars.weights[kind] += bars.memory[rows.clone()].iter().sum::<f64>()
+                + bars.theta.rho[rows].iter().sum::<f64>() * rho_of(self.weights[kind])[1];
         }
         bars.weights[FIRST_ALPHA] += bars.memory[problem.b().len()]
             + bars.theta.alpha * alpha_of(self.weights[FIRST_ALPHA])[1];

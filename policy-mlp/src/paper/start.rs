@@ -58,7 +58,7 @@ fn row_input(
     let block = &blocks[blocks.partition_point(|block| block.rows.end <= i)];
     let mut input = [0.0; 12];
     input[..3].copy_from_slice(&[problem.b()[i], square.sqrt(), count]);
-    input[3 + Plan::slot(block.kind)] = 1.0;
+    input[3 + Plan::rho_index(block.kind)] = 1.0;
     input[8..].copy_from_slice(&context);
     input
 }

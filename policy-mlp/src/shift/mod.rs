@@ -195,7 +195,7 @@ impl Shift {
             visit(0, j, last.x[j], last.x[source as usize] - last.x[j]);
         }
         for block in problem.blocks() {
-            let group = 1 + Plan::slot(block.kind);
+            let group = 1 + Plan::rho_index(block.kind);
             block.rows.clone().for_each(|i| {
                 visit(group, i, last.z[i], last.z[self.0.rows[i] as usize] - last.z[i])
             });

@@ -2,7 +2,8 @@
 
 mod paper;
 
-use conic_core::admm::{ScaledProblem, SmoothTest, State};
+use conic_core::SmoothTest;
+use conic_core::admm::{ScaledProblem, State};
 
 /// The target as a part of the tolerance, so that arriving has a margin.
 const MARGIN: f64 = 0.8;

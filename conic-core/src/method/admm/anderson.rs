@@ -128,12 +128,13 @@ impl Anderson {
             return self.forget();
         }
 
-        let (slot, count) = (self.seen.saturating_sub(1) % self.memory, self.seen.min(self.memory));
+        let (newest, count) =
+            (self.seen.saturating_sub(1) % self.memory, self.seen.min(self.memory));
         (self.seen, self.size, self.lowest) = (self.seen + 1, size, self.lowest.min(size));
         self.work += crate::work::anderson(count, m + n / 2);
-        let change = &mut self.residual_changes[slot * m..][..m];
+        let change = &mut self.residual_changes[newest * m..][..m];
         advance(change, &mut self.residual, scratch);
-        let moved = &mut self.output_changes[slot * (m + n)..][..m + n];
+        let moved = &mut self.output_changes[newest * (m + n)..][..m + n];
         advance(&mut moved[..m], &mut self.output[..m], &state.v);
         advance(&mut moved[m..], &mut self.output[m..], &state.x_tilde);
         if count == 0 {
@@ -145,15 +146,15 @@ impl Anderson {
         for ((out, root), &moved) in scratch.iter_mut().zip(&self.root_rho).zip(&*moved) {
             *out = root * f64::from(moved);
         }
-        let change = &self.residual_changes[slot * m..][..m];
+        let change = &self.residual_changes[newest * m..][..m];
         for (other, column) in self.residual_changes.chunks_exact(m).take(count).enumerate() {
             let product = dot_narrow(change, column);
-            (self.gram[slot][other], self.gram[other][slot]) = (product, product);
+            (self.gram[newest][other], self.gram[other][newest]) = (product, product);
             self.rhs[other] += product;
         }
-        self.rhs[slot] = along;
+        self.rhs[newest] = along;
         // Steps that move far and change the residual little must not get huge weights.
-        self.ridge[slot] = REGULARIZATION * (dot(scratch, scratch) + self.gram[slot][slot]);
+        self.ridge[newest] = REGULARIZATION * (dot(scratch, scratch) + self.gram[newest][newest]);
 
         let Some(weights) = self.weights(count) else { return self.forget() };
         let combine = |out: &mut [f64], offset: usize| {

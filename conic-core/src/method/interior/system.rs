@@ -160,7 +160,7 @@ impl Shape {
     }
 
     /// The work of setup and of a step, given that of factorizing and solving with a diagonal `H`.
-    pub(crate) fn price(self, [factor, solve]: [f64; 2], problem: &ScaledProblem) -> [f64; 2] {
+    pub(crate) fn work_of(self, [factor, solve]: [f64; 2], problem: &ScaledProblem) -> [f64; 2] {
         let pass = problem.pass_work();
         [40.0 * (pass + self.entries) + 3.0 * solve, self.work + factor + 4.0 * solve + 8.0 * pass]
     }

@@ -6,9 +6,9 @@ use super::tree::{Clique, Tree};
 
 /// The order at which the cubic part of a projection's time catches up with the quadratic part.
 const CUBIC_FROM: f64 = 110.0;
-/// The price of an entry that two cliques share: a variable, a row, and slower convergence.
+/// The cost of an entry that two cliques share: a variable, a row, and slower convergence.
 const SHARED_ENTRY: f64 = 400.0;
-/// The further price of an entry for siblings with one separator, as in an arrow. Their residuals
+/// The further cost of an entry for siblings with one separator, as in an arrow. Their residuals
 /// add up there, so few cliques converge sooner than many.
 const CROWDED_ENTRY: f64 = 3200.0;
 /// How many of the siblings with the most similar separators a clique is tried with.
