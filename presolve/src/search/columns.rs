@@ -147,10 +147,10 @@ impl Search {
         // A slack may keep one bound, which takes the place of its row.
         let mut spare = usize::from(rows == 1);
         let mut implying = [None; 2];
-        for side in 0..2 {
+        for (side, found) in implying.iter_mut().enumerate() {
             if self.bounds[column][side].row != NONE {
-                implying[side] = self.row_that_implies(column, side);
-                match spare.checked_sub(usize::from(implying[side].is_none())) {
+                *found = self.row_that_implies(column, side);
+                match spare.checked_sub(usize::from(found.is_none())) {
                     Some(left) => spare = left,
                     None => return,
                 }
