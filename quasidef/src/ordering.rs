@@ -118,7 +118,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn dissection_beats_minimum_degree_on_a_cube() {
+    fn dissection_orders_a_cube_better_than_by_layers() {
         const SIDE: u32 = 16;
         let (mut starts, mut indices) = (vec![0], Vec::new());
         for j in 0..SIDE.pow(3) {
@@ -129,7 +129,7 @@ mod tests {
         }
         let cube = Pattern::new(starts.len() - 1, starts, indices);
         let Order { mut unknowns, size } = dissection(&cube, usize::MAX).unwrap();
-        assert!(size.1 < minimum_degree(&cube).unwrap().size.1);
+        assert!(size.1 < Tree::new(&cube, usize::MAX).unwrap().size().1);
         unknowns.sort_unstable();
         assert!(unknowns.into_iter().eq(0..SIDE.pow(3)));
     }

@@ -9,7 +9,7 @@ use conic_kernels::vector::{Peak, dot, peak, sum, vectorized};
 use conic_reduce::NO_BOUND;
 
 use super::observation::Observation;
-use super::tolerance::{MARGIN, ROUNDING, Term, Tolerance};
+use super::tolerance::{MARGIN, Term, Tolerance};
 use crate::Residuals;
 use crate::settings::Test;
 
@@ -107,12 +107,12 @@ impl Measure {
         let typical = (units.cost * size.min(units.expected).powf(units.degree))
             .max(gap_scale / n.max(1) as f64);
         // The terms of the objective may cancel by more digits than arithmetic has.
-        let rounding = ROUNDING * (units.cost * size.powf(units.degree)).max(gap_scale);
-        let rounding = rounding.min(tolerance.own.max(ROUNDING) * gap_scale);
+        let rounding = tolerance.rounding * (units.cost * size.powf(units.degree)).max(gap_scale);
+        let rounding = rounding.min(tolerance.own.max(tolerance.rounding) * gap_scale);
         let term = |error: N, scale: Peak, unit: f64| Term {
             error: error.get(),
             scale: scale.get(),
-            floor: tolerance.absolute.max(ROUNDING * MARGIN * unit),
+            floor: tolerance.absolute.max(tolerance.rounding * MARGIN * unit),
         };
         let mut measure = Self {
             primal: term(primal, product, units.extremes[0] * size.min(LARGEST)),
@@ -121,7 +121,11 @@ impl Measure {
             gap: Term {
                 error: gap.abs(),
                 scale: gap_scale,
-                floor: tolerance.floor(typical).max(ROUNDING * gap_scale),
+                floor: tolerance.floor(typical).max(if tolerance.is_rounded() {
+                    rounding
+                } else {
+                    0.0
+                }),
             },
             objective: 0.5 * quadratic + linear,
             total: 0.5 * quadratic + linear + seen.constant,
@@ -150,7 +154,7 @@ impl Measure {
 
     /// What moving a variable by its unit may gain.
     pub(super) fn slope_floor(&self, tolerance: Tolerance) -> f64 {
-        tolerance.own.max(ROUNDING) * MARGIN * self.cost / self.size
+        tolerance.own.max(tolerance.rounding) * MARGIN * self.cost / self.size
     }
 
     /// Measures a point. Unless `whole`, the costly cones are measured only if all else passes.

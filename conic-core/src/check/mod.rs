@@ -160,6 +160,12 @@ impl Check {
         self.judge(prepared, case)
     }
 
+    /// Does the same for a method that can do no better, and so allows more for rounding.
+    pub(crate) fn judge_last(&mut self, prepared: &mut Prepared, case: &mut Case) -> Measure {
+        let tolerance = case.tolerance.rounded();
+        self.judge_best(prepared, &mut Case { tolerance, solution: case.solution, ..*case })
+    }
+
     /// Writes `ray` into the solution if it is a certificate.
     pub(crate) fn certify(
         &mut self,

@@ -227,7 +227,7 @@ impl Problem {
 
     /// The residuals of any point. Whether `s` and `z` lie in their cones is not checked.
     pub fn residuals(&self, x: &[f64], s: &[f64], z: &[f64]) -> Result<Residuals, Error> {
-        Ok(self.measure([x, s, z], 1.0)?.1.residuals())
+        Ok(self.measure([x, s, z], 0.0)?.1.residuals())
     }
 
     /// Whether any solver's point passes the test behind "solved" at `eps_abs = eps_rel = eps`,

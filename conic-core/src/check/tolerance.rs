@@ -8,8 +8,8 @@ use crate::settings::Test;
 
 /// Units, and estimates of the objective's error, are known to about this factor.
 pub(super) const MARGIN: f64 = 10.0;
-/// The part of a unit that arithmetic cannot resolve.
-pub(super) const ROUNDING: f64 = 1e-14;
+/// The part of a unit that arithmetic cannot resolve, at best and when a method can do no better.
+const ROUNDING: [f64; 2] = [f64::EPSILON, 1e-14];
 /// With no absolute tolerance, a constraint whose `Ax` and `b` vanish is taken to have this size.
 const LEAST_SIZE: f64 = 1e-6;
 /// The relative error of an answer that counts as exact.
@@ -21,6 +21,7 @@ pub(crate) struct Tolerance {
     pub(super) relative: f64,
     /// The part of its own unit by which a quantity may err.
     pub(super) own: f64,
+    pub(super) rounding: f64,
     pub(super) test: Test,
 }
 
@@ -30,11 +31,20 @@ impl Tolerance {
         let absolute = if eps_abs > 0.0 { eps_abs } else { LEAST_SIZE * relative };
         // An absolute tolerance in large units, such as a newton, says nothing of the others.
         let own = if absolute * MARGIN < 1.0 { absolute.max(relative) } else { relative.max(0.01) };
-        Self { absolute, relative, own, test: settings.style.test }
+        Self { absolute, relative, own, rounding: ROUNDING[0], test: settings.style.test }
     }
 
     pub(super) fn both(eps: f64) -> Self {
-        Self { absolute: eps, relative: eps, own: eps, test: Test::Full }
+        Self { absolute: eps, relative: eps, own: eps, rounding: ROUNDING[0], test: Test::Full }
+    }
+
+    /// The one for a method that has run out of digits.
+    pub(crate) fn rounded(self) -> Self {
+        Self { rounding: ROUNDING[1], ..self }
+    }
+
+    pub(super) fn is_rounded(self) -> bool {
+        self.rounding == ROUNDING[1]
     }
 
     /// The stricter one that the active-set method is held to.
@@ -44,7 +54,7 @@ impl Tolerance {
 
     #[inline(always)]
     pub(super) fn floor(self, unit: f64) -> f64 {
-        let (own, least) = (self.own * unit, ROUNDING * unit);
+        let (own, least) = (self.own * unit, self.rounding * unit);
         let floor = if own < self.absolute { own } else { self.absolute };
         if floor > least { floor } else { least }
     }

@@ -106,7 +106,7 @@ impl Driver {
 
     /// Ends a solve that has nothing left to try with its best iterate.
     pub(super) fn give_up(&mut self, status: Status, job: &mut Job) -> Status {
-        let measure = self.check.judge_best(&mut self.prepared, &mut job.case);
+        let measure = self.check.judge_last(&mut self.prepared, &mut job.case);
         self.forget(job);
         if measure.error() <= 1.0 {
             return Status::Solved;

@@ -149,8 +149,8 @@ impl Driver {
         job: &mut Job,
     ) -> ControlFlow<Status, Stage> {
         let (task, forced) = (job.task, job.task.settings.method);
-        let may_pass = failed.method == Method::InteriorPoint && self.check.best_error <= 1.0;
-        if may_pass && self.check.judge_best(&mut self.prepared, &mut job.case).error() <= 1.0 {
+        let may_pass = failed.method == Method::InteriorPoint && self.best(task) < CLOSE;
+        if may_pass && self.check.judge_last(&mut self.prepared, &mut job.case).error() <= 1.0 {
             return Break(self.keep_best());
         }
         if why == Handover::NewtonFailed && self.best(task) >= CLOSE {

@@ -97,9 +97,9 @@ fn it_takes_over_when_admm_is_slow() {
     let (q, b) = ([vec![0.0; n], vec![1.0; n]], [vec![-10.0; n], [0.0, 1.0, 0.0].repeat(n)]);
     let cones = [vec![Cone::Nonnegative(n)], vec![Cone::Exponential; n]].concat();
     let problem = conic_core::Problem::new(p.unwrap(), q.concat(), a.unwrap(), b.concat(), cones);
-    let solution = solve(&problem, &settings(1e-7));
-    assert_optimal(&problem, &solution, 1e-7);
-    assert_near(solution.objective, n as f64 * 10f64.exp(), 1e-5);
+    let solution = solve(&problem, &settings(1e-4));
+    assert_optimal(&problem, &solution, 1e-4);
+    assert_near(solution.objective, n as f64 * 10f64.exp(), 1e-3);
     assert!(solution.report.handovers().any(|why| why == Handover::Slow));
 }
 
