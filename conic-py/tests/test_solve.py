@@ -118,9 +118,9 @@ def test_limits(examples):
 )
 def test_settings_reach_the_solver(setting):
     [problem] = cu.generate("lovasz", 1, size=12)
-    changed = cu.solve(problem, eps=1e-7, **setting)
+    changed = cu.solve(problem, eps=1e-7, method="admm", **setting)
     assert changed.status == "solved"
-    assert not np.array_equal(changed.x, cu.solve(problem, eps=1e-7).x)
+    assert not np.array_equal(changed.x, cu.solve(problem, eps=1e-7, method="admm").x)
 
 
 @pytest.mark.parametrize("names", ["P", "q", "A", "b", "qb", "PqAb"])

@@ -36,7 +36,7 @@ def interrupt(call):
         lambda: cu.solve(PROBLEMS[0], **ENDLESS),
         lambda: cu.solve(cu.generate("maxcut", 1, size=70)[0], **ENDLESS),
         lambda: cu.solve_batch(PROBLEMS, **ENDLESS),
-        lambda: cu.train(PROBLEMS, effort=1e3, progress=False),
+        lambda: cu.train(cu.generate("mpc", 8), effort=1e3, progress=False),
         lambda: cu.generate("unicycle", 10**4),
     ],
 )

@@ -108,7 +108,8 @@ impl Measure {
             .max(gap_scale / n.max(1) as f64);
         // The terms of the objective may cancel by more digits than arithmetic has.
         let rounding = tolerance.rounding * (units.cost * size.powf(units.degree)).max(gap_scale);
-        let rounding = rounding.min(tolerance.own.max(tolerance.rounding) * gap_scale);
+        let most = tolerance.own * if tolerance.is_rounded() { MARGIN } else { 1.0 };
+        let rounding = rounding.min(most.max(tolerance.rounding) * gap_scale);
         let term = |error: N, scale: Peak, unit: f64| Term {
             error: error.get(),
             scale: scale.get(),
