@@ -107,9 +107,9 @@ impl Measure {
         let typical = (units.cost * size.min(units.expected).powf(units.degree))
             .max(gap_scale / n.max(1) as f64);
         // The terms of the objective may cancel by more digits than arithmetic has.
-        let rounding = tolerance.rounding * (units.cost * size.powf(units.degree)).max(gap_scale);
-        let most = tolerance.own * if tolerance.is_rounded() { MARGIN } else { 1.0 };
-        let rounding = rounding.min(most.max(tolerance.rounding) * gap_scale);
+        let digits = tolerance.rounded().rounding;
+        let rounding = digits * (units.cost * size.powf(units.degree)).max(gap_scale);
+        let rounding = rounding.min(tolerance.own.max(digits) * gap_scale);
         let term = |error: N, scale: Peak, unit: f64| Term {
             error: error.get(),
             scale: scale.get(),
@@ -122,11 +122,7 @@ impl Measure {
             gap: Term {
                 error: gap.abs(),
                 scale: gap_scale,
-                floor: tolerance.floor(typical).max(if tolerance.is_rounded() {
-                    rounding
-                } else {
-                    0.0
-                }),
+                floor: tolerance.floor(typical).max(tolerance.rounding * gap_scale),
             },
             objective: 0.5 * quadratic + linear,
             total: 0.5 * quadratic + linear + seen.constant,

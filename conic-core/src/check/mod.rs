@@ -121,7 +121,9 @@ impl Check {
         prepared: &mut Prepared,
         case: &mut Case,
     ) -> Option<Verdict> {
-        if error > self.demand || error.is_nan() {
+        // At the limit of arithmetic, the screen and the judge differ by their rounding alone.
+        let demand = if self.judge.last_resort { tolerance::MARGIN } else { self.demand };
+        if error > demand || error.is_nan() {
             return None;
         }
         let (measure, verdict) = self.decide(point, prepared, case);

@@ -43,10 +43,6 @@ impl Tolerance {
         Self { rounding: ROUNDING[1], ..self }
     }
 
-    pub(super) fn is_rounded(self) -> bool {
-        self.rounding == ROUNDING[1]
-    }
-
     /// The stricter one that the active-set method is held to.
     pub(crate) fn exact(self) -> Self {
         Self { relative: self.relative.min(EXACT), own: self.own.min(EXACT), ..self }
