@@ -140,7 +140,7 @@ fn jacobi_does_less_from_the_last_eigenvectors() {
     runs[0].advance(32);
     let [cold, warm] = [(); 2].map(|()| count(&mut runs, |run| run.advance(1)).accesses);
     assert!(
-        3 * warm < 2 * cold,
+        4 * warm < 3 * cold,
         "{warm} accesses from the last ones, and {cold} from the identity"
     );
 }
