@@ -7,7 +7,7 @@ use crate::{Changed, Claim, Point, Program};
 /// A step is exact, or a guess that [puts back](Step::put_back) what turns out to matter. Either
 /// way an answer is checked on the user's problem. Points have the right sizes on entry, and old
 /// values. Only a change of [`Changed::Pattern`] may allocate.
-pub trait Step: Send {
+pub trait Step: Send + Sync {
     /// Follows a change of `whole`, which at first is one of its pattern. Returns how the program
     /// after this step has changed. That is `changed` itself for a step that stays idle.
     fn update(&mut self, whole: &Program, changed: Changed) -> Changed;
