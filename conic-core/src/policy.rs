@@ -5,6 +5,8 @@
 
 #[doc(hidden)]
 pub use conic_face::Face;
+#[doc(hidden)]
+pub use quasidef::{Elimination, Form};
 
 use crate::admm::Theta;
 pub use crate::answer::Answer;
@@ -73,6 +75,18 @@ pub trait Policy: Send + Sync {
     /// Which constraints are expected to be slack or tight. On another pattern it is idle.
     fn face(&self) -> Option<&Face> {
         None
+    }
+
+    /// How to factorize ADMM's linear system. On another pattern it is idle.
+    #[doc(hidden)]
+    fn ordering(&self) -> Option<&Elimination> {
+        None
+    }
+
+    /// Whether it has a `ρ` for each row of problems with other cones than this one.
+    #[doc(hidden)]
+    fn has_idle_metric(&self, _problem: &ScaledProblem) -> bool {
+        false
     }
 
     /// The cost of an observing action, in the units of [`Solution::work`](crate::Solution).

@@ -106,8 +106,8 @@ pub struct Solution {
 pub(crate) const INDEFINITE: &str =
     "P is slightly indefinite, as rounded data can be; it was solved as it is";
 
-pub(crate) const IDLE_FACE: &str =
-    "the policy's face was learned for another pattern, so nothing is left out; train on this one";
+pub(crate) const IDLE_PARTS: &str =
+    "the policy's face or metric was learned for another pattern, and is idle; train on this one";
 
 /// The error that a stalled solve could not bring down.
 #[derive(Clone, Copy)]

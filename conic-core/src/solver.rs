@@ -15,7 +15,7 @@ use crate::log::Log;
 use crate::policy::{Plan, Policy};
 use crate::reduce::Usage;
 use crate::settings::{check_constant, check_tolerance};
-use crate::solution::{IDLE_FACE, INDEFINITE};
+use crate::solution::{IDLE_PARTS, INDEFINITE};
 use crate::{Cone, Error, Problem, Report, Settings, Solution, Start};
 
 /// A problem that is set up for solving again and again. For one solve, [`solve`](crate::solve())
@@ -32,8 +32,8 @@ pub struct Solver {
     pub(crate) solution: Solution,
     /// The time spent on setup and updates since the last solve.
     setup: Duration,
-    /// Whether the user is yet to be told that the policy has a face for another pattern.
-    idle_face: bool,
+    /// Whether the user is yet to be told that the policy has parts for another pattern.
+    idle_parts: bool,
 }
 
 /// What the user gave.
@@ -94,8 +94,9 @@ impl Solver {
             Given { data, cones: problem.cones.clone(), settings: settings.clone(), policy, plan };
         let driver = Driver::new(given.task(), usage)?;
         let face = given.policy.as_ref().and_then(|policy| policy.face());
-        let idle_face = face.is_some_and(|face| !face.fits(&given.data.a, &given.data.blocks));
-        Ok(Self { given, driver, solution, setup: started.elapsed(), idle_face })
+        let idle_parts = face.is_some_and(|face| !face.fits(&given.data.a, &given.data.blocks))
+            || given.policy.as_ref().is_some_and(|own| own.has_idle_metric(driver.problem()));
+        Ok(Self { given, driver, solution, setup: started.elapsed(), idle_parts })
     }
 
     /// Counts the time that the caller took to state the data as setup of the next solve.
@@ -118,8 +119,8 @@ impl Solver {
         let case = Case { data: task.data, solution, tolerance: Tolerance::of(task.settings) };
         let limits = Limits::new(started.checked_sub(setup).unwrap_or(started));
         solution.status = self.driver.run(&mut Job { task, case, limits, log: Log::default() });
-        if solution.status != crate::Status::Stalled && std::mem::take(&mut self.idle_face) {
-            solution.warnings = &[IDLE_FACE, INDEFINITE][..=solution.warnings.len().min(1)];
+        if solution.status != crate::Status::Stalled && std::mem::take(&mut self.idle_parts) {
+            solution.warnings = &[IDLE_PARTS, INDEFINITE][..=solution.warnings.len().min(1)];
         }
         solution.iterations = solution.report.steps();
         solution.setup_seconds = setup.as_secs_f64();

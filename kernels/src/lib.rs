@@ -4,6 +4,8 @@ mod blocks;
 #[doc(hidden)]
 pub mod lanczos;
 #[doc(hidden)]
+pub mod lanes;
+#[doc(hidden)]
 pub mod memory;
 #[doc(hidden)]
 pub mod outer;

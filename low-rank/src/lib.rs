@@ -45,6 +45,8 @@ pub struct Data<'a> {
 pub struct Start<'a> {
     /// The first columns of the factor. It is rounded up to a multiple of four.
     pub rank: usize,
+    /// Whether a warm start of lower rank takes only the columns that it needs, and one more.
+    pub narrows: bool,
     /// The first curvature of the penalty, over that of the cost.
     pub penalty: f64,
     /// `x` and `z` of a warm start.
@@ -236,7 +238,12 @@ impl LowRank {
         if ready && self.is_too_thin(data.q) {
             self.start(
                 data,
-                Start { rank: self.wider(), penalty: self.first_penalty, point: None },
+                Start {
+                    rank: self.wider(),
+                    narrows: false,
+                    penalty: self.first_penalty,
+                    point: None,
+                },
             );
             return Some(Status::Working);
         }

@@ -7,6 +7,11 @@ use conic_kernels::vector::{add_scaled, dot, noise, norm_inf, vectorized};
 use crate::thin::LANES;
 use crate::{Data, EAGERNESS, LowRank, Start};
 
+/// The steps before the first search for a column. Most solves at a modest tolerance end sooner.
+const FIRST_SEARCH: f64 = 80.0;
+/// A pivot below this part of the largest does not count towards the rank of a start.
+const NEGLIGIBLE: f64 = 1e-3;
+
 impl LowRank {
     /// Begins a solve. The values of `A` are those last [loaded](Self::load).
     pub fn start(&mut self, data: Data, start: Start) {
@@ -16,7 +21,8 @@ impl LowRank {
         self.factor.clear();
         self.fit();
         let diagonal = self.choose_penalties(data.q, start.penalty);
-        (self.last_violation, self.next_test, self.next_search) = (f64::INFINITY, 0.0, 0.0);
+        (self.last_violation, self.next_test, self.next_search) =
+            (f64::INFINITY, 0.0, FIRST_SEARCH * self.step_work());
         (self.last_gain, self.eagerness) = (f64::INFINITY, EAGERNESS[0]);
         (self.plateau, self.first_penalty) = ((f64::INFINITY, 0), start.penalty);
         (self.error, self.first_work) = (f64::INFINITY, self.work);
@@ -28,7 +34,13 @@ impl LowRank {
                 self.multipliers.fill(0.0);
                 if let Some([x, z]) = start.point {
                     self.multipliers.copy_from_slice(x);
-                    self.factorize(z);
+                    let needed = (self.factorize(z) + 1).next_multiple_of(LANES);
+                    if start.narrows && needed < self.width {
+                        self.width = needed;
+                        self.factor.clear();
+                        self.fit();
+                        self.factorize(z);
+                    }
                     self.evaluate(data.q);
                     // A column of zeros would stay so. The worse the start, the more it is shaken.
                     shake = (self.stationarity() / self.cost_size).min(1.0);
@@ -88,11 +100,12 @@ impl LowRank {
         diagonal
     }
 
-    /// Fills the factor from `z`, by Cholesky's method with the largest pivots first.
+    /// Fills the factor from `z`, by Cholesky's method with the largest pivots first. Returns the
+    /// highest rank of a block.
     #[inline(always)]
-    fn factorize(&mut self, z: &[f64]) {
+    fn factorize(&mut self, z: &[f64]) -> usize {
         let (width, columns) = (self.width, &self.operator.columns);
-        let mut top = 0;
+        let (mut top, mut rank) = (0, 1);
         while top < columns.len() {
             let count = columns[top..].iter().take_while(|column| column.top == top).count();
             let (own, rows) = (&columns[top..][..count], &mut self.factor[top * width..]);
@@ -105,11 +118,13 @@ impl LowRank {
             let entry = |i: usize, j: usize| z[own[i.max(j)].rows.start + i.min(j)];
             let left = &mut self.vectors[0][..count];
             left.iter_mut().enumerate().for_each(|(i, left)| *left = entry(i, i));
-            let floor = 1e-10 * left.iter().fold(0.0, |most: f64, &own| most.max(own));
+            let largest = left.iter().fold(0.0, |most: f64, &own| most.max(own));
             for k in 0..width {
                 let pivot = (0..count).max_by(|&i, &j| left[i].total_cmp(&left[j])).unwrap_or(0);
-                if left[pivot] <= floor {
+                if left[pivot] <= 1e-10 * largest {
                     break;
+                } else if left[pivot] > NEGLIGIBLE * largest {
+                    rank = rank.max(k + 1);
                 }
                 let inverse = left[pivot].sqrt().recip();
                 for i in 0..count {
@@ -120,6 +135,7 @@ impl LowRank {
                 }
             }
         }
+        rank
     }
 
     /// The multipliers of the constraints on `z`.

@@ -6,6 +6,7 @@ mod file;
 mod grouped;
 mod mlp;
 mod model;
+mod ordering;
 mod paper;
 mod plan;
 mod shift;

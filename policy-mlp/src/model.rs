@@ -2,7 +2,9 @@
 
 use conic_core::Method;
 use conic_core::admm::{Iterate, ScaledProblem, Theta};
-use conic_core::policy::{Answer, Cotangents, Face, Learnable, Plan, Policy, View, WarmStart};
+use conic_core::policy::{
+    Answer, Cotangents, Elimination, Face, Learnable, Plan, Policy, View, WarmStart,
+};
 use conic_face::Usage;
 use serde::{Deserialize, Deserializer, Serialize};
 
@@ -17,7 +19,7 @@ enum Kind {
 }
 
 /// A policy that can be stored: a [`Plan`] alone, a [`GroupedPolicy`] or a [`PaperPolicy`], with
-/// or without an [`AffineStart`], a learned start for the problems of a run, and a face.
+/// or without an [`AffineStart`], a learned start for the problems of a run, a face and an ordering.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Model {
     #[serde(flatten, deserialize_with = "checked")]
@@ -28,6 +30,8 @@ pub struct Model {
     shift: Option<Shift>,
     #[serde(default, skip_serializing_if = "Option::is_none", with = "crate::face")]
     face: Option<Face>,
+    #[serde(default, skip_serializing_if = "Option::is_none", with = "crate::ordering")]
+    ordering: Option<Elimination>,
 }
 
 fn checked<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Kind, D::Error> {
@@ -42,23 +46,27 @@ fn checked<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Kind, D::Error>
 
 impl From<Plan> for Model {
     fn from(plan: Plan) -> Self {
-        Self { kind: Kind::Constants(plan), start: None, shift: None, face: None }
+        Self::of(Kind::Constants(plan))
     }
 }
 
 impl From<GroupedPolicy> for Model {
     fn from(policy: GroupedPolicy) -> Self {
-        Self { kind: Kind::Grouped(policy), start: None, shift: None, face: None }
+        Self::of(Kind::Grouped(policy))
     }
 }
 
 impl From<PaperPolicy> for Model {
     fn from(policy: PaperPolicy) -> Self {
-        Self { kind: Kind::Paper(policy), start: None, shift: None, face: None }
+        Self::of(Kind::Paper(policy))
     }
 }
 
 impl Model {
+    fn of(kind: Kind) -> Self {
+        Self { kind, start: None, shift: None, face: None, ordering: None }
+    }
+
     /// `constants`, `grouped` or `paper`.
     pub fn kind(&self) -> &'static str {
         match self.kind {
@@ -90,6 +98,12 @@ impl Model {
         Self { face, ..self }
     }
 
+    /// The same policy, with this way to factorize ADMM's linear system.
+    #[doc(hidden)]
+    pub fn with_ordering(self, ordering: Option<Elimination>) -> Self {
+        Self { ordering, ..self }
+    }
+
     /// The same policy without its learned starts.
     #[doc(hidden)]
     pub fn without_starts(self) -> Self {
@@ -107,6 +121,7 @@ impl Model {
     pub(crate) fn version(&self) -> u64 {
         match self.face {
             Some(_) => 3,
+            None if self.ordering.is_some() => 3,
             None if matches!(&self.kind, Kind::Grouped(own) if own.needs_version_3()) => 3,
             None if crate::plan::has_factor(&self.plan()) => 3,
             None if self.shift.is_some() || crate::plan::has_route(&self.plan()) => 2,
@@ -176,6 +191,14 @@ impl Policy for Model {
 
     fn face(&self) -> Option<&Face> {
         self.face.as_ref()
+    }
+
+    fn ordering(&self) -> Option<&Elimination> {
+        self.ordering.as_ref()
+    }
+
+    fn has_idle_metric(&self, problem: &ScaledProblem) -> bool {
+        self.inner().has_idle_metric(problem)
     }
 
     fn work(&self, problem: &ScaledProblem) -> f64 {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use conic_core::admm::Admm;
 use conic_core::policy::{Answer, Learnable, Plan};
 use conic_core::{Cone, Method, Problem, Settings, Solution, Solver, Start};
 use planted::{any_cones, assert_optimal, normals, plant, rolling_window, seeded};
@@ -176,4 +177,17 @@ fn a_shift_finds_a_rolling_window_and_survives_its_file() {
     let miss = |x: &[f64]| x.iter().zip(&next.x).map(|(a, b)| (a - b).abs()).sum::<f64>();
     assert!(start.report.start == Start::Shifted && miss(&start.x) < 0.4 * miss(&last.x));
     assert_ne!(next_start(&rolling_window(2, 13, 2)).report.start, Start::Shifted);
+}
+
+#[test]
+fn a_metric_for_other_cones_is_idle_and_warns_once() {
+    let [own, other] = [5, 6].map(|rows| plant(1, 4, 6, &[Cone::Nonnegative(rows)]).problem);
+    let admm = Admm::new(&own, &Settings::default(), &Plan::default()).unwrap();
+    let network = GroupedPolicy::new(cosmo_constants(20), 3, false, 0);
+    let policy = Arc::new(network.with_metric(admm.problem().blocks()));
+    for (problem, warnings) in [(own, [0, 0]), (other, [1, 0])] {
+        let mut solver =
+            Solver::with_policy(&problem, &Settings::default(), policy.clone()).unwrap();
+        assert_eq!([(); 2].map(|()| solver.solve().warnings.len()), warnings);
+    }
 }

@@ -2,8 +2,26 @@
 
 use pulp::Simd;
 
-use crate::lanes::Tile;
+use crate::lanes::{Strip, Tile};
 use crate::packed_len;
+
+/// Subtracts `left · rightᵀ` from `N` columns of `tile`, from the `first` on.
+#[inline(always)]
+fn subtract<S: Simd, const N: usize>(
+    tile: &mut Tile<S>,
+    left: &[Strip<S>],
+    right: &Tile<S>,
+    first: usize,
+) {
+    let mut columns = [tile[first]; N];
+    columns.copy_from_slice(&tile[first..][..N]);
+    for (left, right) in left.iter().zip(right) {
+        for (c, column) in columns.iter_mut().enumerate() {
+            *column = column.minus_product(*left, left.filled(right.lane(first + c)));
+        }
+    }
+    tile[first..][..N].copy_from_slice(&columns);
+}
 
 /// Whether `A + shift · I` has a Cholesky factor. Destroys the tiles of `A`.
 #[inline(always)]
@@ -38,13 +56,13 @@ pub fn is_definite<S: Simd>(tiles: &mut [Tile<S>], order: usize, shift: f64) -> 
         }
         for (j, right) in panel.iter().enumerate() {
             for (tile, left) in rest[packed_len(j)..].iter_mut().zip(&panel[..=j]) {
-                let mut columns = *tile;
-                for (left, right) in left[..width].iter().zip(right) {
-                    for (c, column) in columns.iter_mut().enumerate() {
-                        *column = column.minus_product(*left, left.filled(right.lane(c)));
-                    }
+                // The sums must fit in the registers, of which AVX2 has half as many.
+                if S::F64_LANES >= 8 {
+                    subtract::<S, 8>(tile, &left[..width], right, 0);
+                } else {
+                    subtract::<S, 4>(tile, &left[..width], right, 0);
+                    subtract::<S, 4>(tile, &left[..width], right, 4);
                 }
-                *tile = columns;
             }
         }
     }

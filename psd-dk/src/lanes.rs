@@ -293,16 +293,24 @@ pub fn column_sums<S: Simd>(t: Tile<S>) -> Strip<S> {
 
 /// Scratch memory that is read as vectors or as numbers. A clone does not keep the contents.
 #[derive(Debug)]
-pub struct Buffer(Vec<f64>);
+pub struct Buffer(Vec<f64>, usize);
 
 impl Buffer {
     pub fn new(numbers: usize) -> Self {
-        // Aligning by hand lets the allocator hand out zero pages that are never touched.
-        Self(vec![0.0; numbers + 7])
+        // It is filled at its first use, as a test of definiteness needs few of the buffers.
+        Self(Vec::with_capacity(numbers + 7), numbers)
+    }
+
+    #[cold]
+    fn fill(&mut self) {
+        self.0.resize(self.1 + 7, 0.0);
     }
 
     #[inline(always)]
     pub fn numbers(&mut self) -> &mut [f64] {
+        if self.0.is_empty() {
+            self.fill();
+        }
         let skip = self.0.as_ptr().addr().wrapping_neg() % 64 / 8;
         &mut self.0[skip..]
     }
@@ -319,7 +327,7 @@ impl Buffer {
 
 impl Clone for Buffer {
     fn clone(&self) -> Self {
-        Self(vec![0.0; self.0.len()])
+        Self::new(self.1)
     }
 }
 

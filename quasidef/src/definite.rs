@@ -3,6 +3,7 @@
 use cg_adjoint::{Cg, Error, Operator, Stop};
 use conic_kernels::sparse::{Pattern, Sparse};
 
+use crate::envelope::Envelope;
 use crate::factor::{Analysis, Factor};
 
 /// The steps of CG on a matrix that is too large to factorize. After `k` of them, it has seen
@@ -10,9 +11,13 @@ use crate::factor::{Analysis, Factor};
 const CG_STEPS: usize = 1000;
 
 /// Tests matrices of one pattern: by a factorization, or by CG where that would be too large.
-pub struct Definite {
-    values: Vec<f64>,
-    factor: Option<Factor>,
+pub struct Definite(Way);
+
+enum Way {
+    Envelope(Envelope),
+    /// With the values that are factorized.
+    Sparse(Factor, Vec<f64>),
+    Cg,
 }
 
 impl std::fmt::Debug for Definite {
@@ -44,6 +49,9 @@ impl Operator for Shifted<'_> {
 impl Definite {
     /// For the pattern of the upper triangle `upper`, with a factor of at most `bytes`.
     pub fn new(upper: &Sparse, bytes: usize) -> Self {
+        if let Some(envelope) = Envelope::new(&upper.pattern) {
+            return Self(Way::Envelope(envelope));
+        }
         let n = upper.pattern.columns();
         let (mut starts, mut indices) = (vec![0], Vec::with_capacity(upper.values.len() + n));
         for j in 0..n {
@@ -54,19 +62,24 @@ impl Definite {
         let values = Vec::with_capacity(indices.len());
         let analysis = Analysis::new(Pattern::new(n, starts, indices));
         let practical = analysis.cost().is_practical(bytes);
-        Self { values, factor: practical.then(|| Factor::new(analysis, n).ok()).flatten() }
+        let factor = practical.then(|| Factor::new(analysis, n).ok()).flatten();
+        Self(factor.map_or(Way::Cg, |factor| Way::Sparse(factor, values)))
     }
 
     /// An unknown in a direction of negative curvature, if `upper` has one when its diagonal is
     /// replaced by `diagonal`.
     pub fn find_negative(&mut self, upper: &Sparse, diagonal: &[f64]) -> Option<usize> {
-        let Some(factor) = &mut self.factor else { return search(Shifted(upper, diagonal)) };
-        self.values.clear();
+        let (factor, values) = match &mut self.0 {
+            Way::Envelope(envelope) => return envelope.first_negative(upper, diagonal),
+            Way::Sparse(factor, values) => (factor, values),
+            Way::Cg => return search(Shifted(upper, diagonal)),
+        };
+        values.clear();
         for (j, &d) in diagonal.iter().enumerate() {
-            self.values.extend(&upper.column(j).1[..upper.pattern.above_diagonal(j).len()]);
-            self.values.push(d);
+            values.extend(&upper.column(j).1[..upper.pattern.above_diagonal(j).len()]);
+            values.push(d);
         }
-        factor.refactor(&self.values, 0.0)
+        factor.refactor(values, 0.0)
     }
 }
 

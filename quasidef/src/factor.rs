@@ -26,6 +26,8 @@ pub(crate) struct Analysis {
     multiplications: f64,
     /// Whether the matrix will be factorized about as often as it is solved with.
     pub(crate) often: bool,
+    /// The work of the analysis, and of laying the factor out.
+    pub(crate) work: f64,
 }
 
 impl Analysis {
@@ -43,9 +45,32 @@ impl Analysis {
         let Some(Order { unknowns, size }) = find(&upper) else {
             return Self::of(upper, None, None, (f64::INFINITY, f64::INFINITY));
         };
+        let ordering = 12.0 * upper.len() as f64 + 50.0 * upper.columns() as f64;
         let (upper, moves) = ordering::permuted(&upper, &unknowns);
         let tree = (size.0 < Cost::MAX_ENTRIES).then(|| Tree::new(&upper, usize::MAX)).flatten();
-        Self::of(upper, Some([unknowns, moves]), tree, size)
+        let analysis = Self::of(upper, Some([unknowns, moves]), tree, size);
+        Self { work: analysis.work + ordering, ..analysis }
+    }
+
+    /// The same in this order, or in the present one if `unknowns` is empty. `None` if it is no
+    /// permutation, or if the factor has more than `limit` entries.
+    pub(crate) fn given(upper: Pattern, unknowns: &[u32], limit: usize) -> Option<Self> {
+        let mut unseen = vec![true; upper.columns()];
+        let (upper, permutation) = if unknowns.is_empty() {
+            (upper, None)
+        } else {
+            let is_new = |&k: &u32| unseen.get_mut(k as usize).is_some_and(std::mem::take);
+            (unknowns.len() == upper.columns() && unknowns.iter().all(is_new)).then_some(())?;
+            let (upper, moves) = ordering::permuted(&upper, unknowns);
+            (upper, Some([unknowns.to_vec(), moves]))
+        };
+        let tree = Tree::new(&upper, limit.min(Cost::MAX_ENTRIES as usize))?;
+        Some(Self::of(upper, permutation, Some(tree), (0.0, 0.0)))
+    }
+
+    /// The unknown of each pivot, or none if they keep their order.
+    pub(crate) fn order(&self) -> &[u32] {
+        self.permutation.as_ref().map_or(&[], |own| &own[0])
     }
 
     fn of(
@@ -55,13 +80,28 @@ impl Analysis {
         estimate: (f64, f64),
     ) -> Self {
         let (entries, multiplications) = tree.as_ref().map_or(estimate, Tree::size);
-        Self { upper, permutation, tree, entries, multiplications, often: false }
+        let counted = if tree.is_some() { entries } else { 0.0 };
+        let work = 5.0 * (upper.len() as f64 + counted) + 25.0 * upper.columns() as f64;
+        Self { upper, permutation, tree, entries, multiplications, often: false, work }
     }
 
     fn is_supernodal(&self) -> bool {
         self.often
             || self.multiplications > DENSE_ENOUGH * self.entries + 5e3
                 && self.multiplications > LONG_ENOUGH * self.upper.columns() as f64
+    }
+
+    /// What a matrix of order `n` with this many entries costs at the least, in any order.
+    pub(crate) fn least_cost(entries: f64, n: usize) -> Cost {
+        Self::supernodal_cost([entries, 0.5 * entries * entries / n as f64], 0.0, n as f64)
+    }
+
+    fn supernodal_cost([entries, multiplications]: [f64; 2], scattered: f64, n: f64) -> Cost {
+        Cost {
+            entries,
+            factor: 0.09 * multiplications + 2.5 * entries + 2.0 * scattered + 4.0 * n,
+            solve: 0.5 * entries + 1.1 * scattered + n,
+        }
     }
 
     pub(crate) fn cost(&self) -> Cost {
@@ -72,11 +112,7 @@ impl Analysis {
         };
         // The first rows of a column cost as much as scattered entries, and the others far less.
         let scattered: f64 = tree.counts.iter().map(|&count| f64::from(count.min(8))).sum();
-        Cost {
-            entries,
-            factor: 0.09 * self.multiplications + 2.5 * entries + 2.0 * scattered + 4.0 * n,
-            solve: 0.5 * entries + 1.1 * scattered + n,
-        }
+        Self::supernodal_cost([entries, self.multiplications], scattered, n)
     }
 }
 
@@ -115,6 +151,11 @@ impl Factor {
             Self::Simplicial(kernel) => kernel.refactor(values, least),
             Self::Supernodal(kernel) => kernel.refactor(values, least),
         }
+    }
+
+    /// The kernel, if it can solve for several right-hand sides at once.
+    pub(crate) fn simplicial(&self) -> Option<&Simplicial> {
+        if let Self::Simplicial(kernel) = self { Some(kernel) } else { None }
     }
 
     pub(crate) fn solve(&mut self, x: &mut [f64]) {

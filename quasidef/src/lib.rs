@@ -1,8 +1,11 @@
 #![doc = include_str!("../README.md")]
 
+mod choice;
 mod cost;
 mod definite;
 mod dense;
+mod elimination;
+mod envelope;
 mod factor;
 mod indirect;
 mod normal;
@@ -18,6 +21,8 @@ mod tree;
 pub use conic_kernels::sparse::Sparse;
 pub use cost::{Cost, Tally};
 pub use definite::Definite;
+#[doc(hidden)]
+pub use elimination::{Elimination, Form};
 pub use normal::{Choice, Normal};
 pub use saddle::{Block, Regularization, Saddle, Scaling, Shape, congruence_work};
 /// The crate of the matrices that [`Sparse`] is made from, in the version that this crate uses.

@@ -1,18 +1,17 @@
-//! Solves with `M(ρ) = P + σI + Aᵀ D(ρ) A`, in the way that is cheapest by estimate.
+//! Solves with `M(ρ) = P + σI + Aᵀ D(ρ) A`.
 
+use conic_kernels::lanes::Lanes;
 use conic_kernels::sparse::Sparse;
 
+use crate::choice::Chooser;
 use crate::dense::Dense;
-use crate::factor::Analysis;
 use crate::indirect::Indirect;
 use crate::reduced::Reduced;
 use crate::rows::{Rows, Terms};
-use crate::{Cost, Error, Regularization, Saddle, Tally};
+use crate::{Cost, Elimination, Error, Regularization, Saddle, Tally};
 
-/// Up to this size, a dense factor costs less than the analysis of a sparse one.
-const TINY: usize = 32;
-/// Up to this size it does so if the data fill an eighth of the triangle, and beyond it a half.
-const SMALL: usize = 250;
+/// A solve for several right-hand sides at once costs this many single ones.
+const LANES_COST: f64 = 2.5;
 
 /// Which ways of solving a [`Normal`] may take.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -26,7 +25,7 @@ pub enum Choice {
     Cg(f64),
 }
 
-enum Way {
+pub(crate) enum Way {
     Dense(Rows, Dense),
     Reduced(Rows, Box<Reduced>),
     /// With a vector for the second half.
@@ -54,9 +53,26 @@ impl std::fmt::Debug for Normal {
 impl Normal {
     /// Analyses the patterns, for a factor of at most `bytes`.
     pub fn new(p: &Sparse, a: &Sparse, choice: Choice, bytes: usize) -> Result<Self, Error> {
-        let (way, cost) = choose(p, a, choice, bytes)?;
-        let rho = vec![0.0; a.pattern.rows()];
-        Ok(Self { way, cost, sigma: 0.0, rho, loaded: false, tally: Tally::default() })
+        Self::following(None, [p, a], choice, bytes)
+    }
+
+    /// Does the same, but takes the `known` way to factorize if that suits these patterns.
+    #[doc(hidden)]
+    pub fn following(
+        known: Option<&Elimination>,
+        [p, a]: [&Sparse; 2],
+        choice: Choice,
+        bytes: usize,
+    ) -> Result<Self, Error> {
+        let (way, cost, work) = Chooser::new([p, a], choice, bytes).build(known)?;
+        let (rho, tally) = (vec![0.0; a.pattern.rows()], Tally { work, ..Tally::default() });
+        Ok(Self { way, cost, sigma: 0.0, rho, loaded: false, tally })
+    }
+
+    /// The best way to factorize that a long search finds, unless none is practical.
+    #[doc(hidden)]
+    pub fn search([p, a]: [&Sparse; 2], bytes: usize) -> Option<Elimination> {
+        Chooser::new([p, a], Choice::Auto(1.0), bytes).search()
     }
 
     /// `dense`, `sparse`, `saddle_point` or `cg`.
@@ -132,6 +148,21 @@ impl Normal {
         self.tally.factored(self.cost, exact)
     }
 
+    /// Whether it offers [`Normal::solve_lanes`].
+    #[doc(hidden)]
+    pub fn has_lanes(&self) -> bool {
+        matches!(&self.way, Way::Reduced(_, reduced) if reduced.factor.simplicial().is_some())
+    }
+
+    /// Overwrites several vectors with `M⁻¹` times them, if it [can](Normal::has_lanes).
+    #[doc(hidden)]
+    pub fn solve_lanes(&mut self, x: &mut [Lanes]) {
+        if let Way::Reduced(_, reduced) = &self.way {
+            reduced.factor.simplicial().inspect(|kernel| kernel.solve_lanes(x));
+            self.tally.work += LANES_COST * self.cost.solve;
+        }
+    }
+
     /// Overwrites `x` with `M⁻¹ x`. Returns false if CG ended short of its tolerance.
     pub fn solve(&mut self, p: &Sparse, a: &Sparse, x: &mut [f64]) -> bool {
         let (mut solves, mut converged) = (1, true);
@@ -147,66 +178,5 @@ impl Normal {
         self.tally.work += solves as f64 * self.cost.solve;
         self.tally.unconverged += usize::from(!converged);
         converged
-    }
-}
-
-fn choose(p: &Sparse, a: &Sparse, choice: Choice, bytes: usize) -> Result<(Way, Cost), Error> {
-    let (m, n) = (a.pattern.rows(), a.pattern.columns());
-    let stored = (p.values.len() + a.values.len() + n) as f64;
-    let indirect = |tolerance| {
-        let product = 2.0 * (p.product_work() + a.product_work()) + (6 * n + m) as f64;
-        let cost = Cost { entries: 0.0, factor: product, solve: product };
-        Ok((Way::Indirect(Indirect::new((m, n), tolerance)), cost))
-    };
-    if let Choice::Cg(tolerance) = choice {
-        return indirect(tolerance);
-    }
-    let rows = Rows::new(&a.pattern);
-    let pairs = rows.pairs(|_| true);
-    let formed = |cost: Cost| Cost { factor: cost.factor + 0.6 * pairs + 4.0 * stored, ..cost };
-
-    let triangle = 0.5 * n as f64 * n as f64;
-    let mut dense = Dense::cost(n);
-    dense.factor += Dense::forming(&rows) + 4.0 * stored;
-    let go_dense = |rows: Rows| {
-        let factor = Dense::new(&rows);
-        Ok((Way::Dense(rows, factor), dense))
-    };
-    let may_be_full = pairs + stored >= triangle && dense.is_practical(bytes);
-    let waste = if n <= SMALL { 8.0 } else { 2.0 };
-    if n <= TINY || (may_be_full && triangle <= waste * stored) {
-        return go_dense(rows);
-    }
-
-    // Long rows fill `M`, and then the saddle-point matrix is the sparser one.
-    let reduced = (pairs <= (40.0 * stored).min(Cost::MAX_ENTRIES)).then(|| {
-        let pattern = rows.pattern(&p.pattern, &a.pattern);
-        let analysis = Analysis::new(pattern.clone());
-        (formed(analysis.cost()), pattern, analysis)
-    });
-    let light = reduced.as_ref().is_some_and(|(cost, ..)| cost.entries <= 3.0 * stored);
-    let saddle = if light { None } else { Some(Saddle::analyse(p, a, &[], bytes, false)?) };
-    let costs = reduced.iter().map(|(cost, ..)| *cost).chain(saddle.iter().map(|own| own.cost));
-    let least = costs.map(Cost::total).fold(f64::INFINITY, f64::min);
-    if may_be_full && dense.total() < least {
-        return go_dense(rows);
-    }
-    let allowed = |cost: Cost| match choice {
-        Choice::Direct => cost.fits(bytes),
-        _ => cost.is_practical(bytes),
-    };
-    match (reduced, saddle, choice) {
-        (Some((cost, pattern, analysis)), ..) if cost.total() <= least && allowed(cost) => {
-            Ok((Way::Reduced(rows, Box::new(Reduced::new(pattern, analysis)?)), cost))
-        }
-        (_, Some(saddle), _) if allowed(saddle.cost) => {
-            let cost = saddle.cost;
-            Ok((Way::Saddle(Box::new(saddle.build(a)?), vec![0.0; m]), cost))
-        }
-        (.., Choice::Auto(tolerance)) => indirect(tolerance),
-        (reduced, saddle, _) => {
-            let cost = saddle.map(|own| own.cost).or(reduced.map(|own| own.0));
-            Err(Error::TooLarge { entries: cost.unwrap_or(dense).entries })
-        }
     }
 }

@@ -42,7 +42,7 @@ pub(crate) fn sparsest(upper: &Pattern) -> Option<Order> {
 }
 
 /// Multilevel nested dissection, unless its factor has more than `limit` entries.
-fn dissection(upper: &Pattern, limit: usize) -> Option<Order> {
+pub(crate) fn dissection(upper: &Pattern, limit: usize) -> Option<Order> {
     let lower = upper.transposed().0;
     let sorted = lower.transposed().0;
     let (mut starts, mut rows) = (vec![0], Vec::with_capacity(2 * upper.len()));
@@ -57,7 +57,7 @@ fn dissection(upper: &Pattern, limit: usize) -> Option<Order> {
 }
 
 /// Approximate minimum degree.
-fn minimum_degree(upper: &Pattern) -> Option<Order> {
+pub(crate) fn minimum_degree(upper: &Pattern) -> Option<Order> {
     let n = upper.columns();
     let (mut unknowns, mut places) = (vec![0u32; n], vec![0u32; n]);
     let mut scratch = MemBuffer::new(amd::order_maybe_unsorted_scratch::<u32>(n, upper.len()));

@@ -4,6 +4,8 @@ use conic_kernels::sparse::{Pattern, Sparse, scatter};
 
 /// Keeps `M` positive definite in floating point. The step corrects the error that this makes.
 const DIAGONAL_MARGIN: f64 = 1.0 + 1e-13;
+/// The columns that an estimate of the entries of `M` looks at.
+const SAMPLES: usize = 16;
 
 /// `A` by rows, which forming `Aᵀ D(ρ) A` needs.
 pub(crate) struct Rows {
@@ -43,6 +45,22 @@ impl Rows {
     #[inline(always)]
     fn prefix(&self, i: u32, position: usize) -> std::ops::Range<usize> {
         self.transpose.pattern.starts()[i as usize] as usize..self.moves[position] as usize + 1
+    }
+
+    /// About the entries of the upper triangle of `AᵀA`, from a few of its columns.
+    pub(crate) fn sampled_entries(&self, a: &Pattern) -> f64 {
+        let (n, mut count) = (a.columns(), 0);
+        let mut seen = vec![usize::MAX; n];
+        for sample in 0..SAMPLES {
+            let j = (2 * sample + 1) * n / (2 * SAMPLES);
+            for (position, &i) in a.span(j).zip(a.column(j)) {
+                for &k in &self.transpose.pattern.indices()[self.prefix(i, position)] {
+                    count +=
+                        usize::from(std::mem::replace(&mut seen[k as usize], sample) != sample);
+                }
+            }
+        }
+        count as f64 * n as f64 / SAMPLES as f64
     }
 
     /// The pattern of the upper triangle of `M`. Rows are in no particular order.

@@ -1,5 +1,6 @@
 //! An up-looking `L D Lᵀ` for factors with short columns, where dense kernels only add overhead.
 
+use conic_kernels::lanes::{Lanes, mul_add, scaled};
 use conic_kernels::sparse::{Pattern, SHORT_COLUMN, Sparse, scatter};
 use conic_kernels::substitution::Substitution;
 use conic_kernels::vector::vectorized;
@@ -154,6 +155,31 @@ impl Simplicial {
             unknowns.iter().zip(inverse_pivots).for_each(|(&k, pivot)| own[k as usize] = *pivot);
         }
         first_wrong.map(|k| order.map_or(k, |order| order[k] as usize))
+    }
+
+    /// Solves for several right-hand sides at once.
+    pub(crate) fn solve_lanes(&self, x: &mut [Lanes]) {
+        let order = self.permutation.as_ref().map(|own| &own.order[..]);
+        let unknown = |k: u32| order.map_or(k, |order| order[k as usize]) as usize;
+        vectorized(
+            #[inline(always)]
+            || {
+                for (place, &k) in self.pivots.iter().enumerate() {
+                    let (own, (rows, values)) = (x[unknown(k)], self.l.column(place));
+                    for (&i, value) in rows.iter().zip(values) {
+                        x[unknown(i)] = mul_add(-value, own, x[unknown(i)]);
+                    }
+                }
+                for (place, &k) in self.pivots.iter().enumerate().rev() {
+                    let (rows, values) = self.l.column(place);
+                    let mut sum = scaled(self.inverse_pivots[k as usize], x[unknown(k)]);
+                    for (&i, value) in rows.iter().zip(values) {
+                        sum = mul_add(-value, x[unknown(i)], sum);
+                    }
+                    x[unknown(k)] = sum;
+                }
+            },
+        );
     }
 
     pub(crate) fn solve(&mut self, x: &mut [f64]) {

@@ -5,7 +5,9 @@ use faer::linalg::solvers::DenseSolveCore;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 use quasidef::sprs::TriMat;
-use quasidef::{Block, Choice, Definite, Normal, Regularization, Saddle, Scaling, Shape, Sparse};
+use quasidef::{
+    Block, Choice, Definite, Form, Normal, Regularization, Saddle, Scaling, Shape, Sparse,
+};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64;
 
@@ -125,6 +127,57 @@ proptest! {
         let (x, weights) = (column(&x), Mat::from_fn(n, n, |i, j| if i == j { rho[i] } else { 0.0 }));
         prop_assert!((&p * &x + 0.5 * &x + a.transpose() * weights * &a * &x - f).norm_max() < 1e-8);
     }
+
+    #[test]
+    fn a_searched_order_is_no_worse_and_a_damaged_one_still_solves(seed: u64, n in 40..200usize, density in 0.005..0.04f64, long_row: bool, damage in 0..5usize) {
+        let rng = &mut Pcg64::seed_from_u64(seed);
+        let (p, mut a) = (definite(n, 0.2 * density, rng), random(n, n, density, rng));
+        a.row_mut(0).fill(f64::from(long_row));
+        let (upper, rows, f) = (sparse(&p, true), sparse(&a, false), random(n, 1, 1.0, rng));
+        let mut known = Normal::search([&upper, &rows], usize::MAX).unwrap();
+        match (damage, known.order.len()) {
+            (1, 2..) => known.order[0] = known.order[1],
+            (2, _) => known.order.push(u32::MAX),
+            (3, _) => (known.order, known.entries) = (known.order.into_iter().rev().collect(), usize::MAX),
+            (4, _) => known.form = Form::SaddlePoint,
+            _ => {}
+        }
+        let usual = Normal::new(&upper, &rows, Choice::Direct, usize::MAX).unwrap();
+        let mut system = Normal::following(Some(&known), [&upper, &rows], Choice::Direct, usize::MAX).unwrap();
+        let total = |own: &Normal| 3.0 * own.cost().factor + 200.0 * own.cost().solve;
+        prop_assert!(damage > 0 || (total(&system) <= total(&usual) && system.tally().work <= usual.tally().work));
+        let mut x = f.col_as_slice(0).to_vec();
+        prop_assert!(system.factor(&upper, &rows, 0.0, &vec![1.0; n]) && system.solve(&upper, &rows, &mut x));
+        let x = column(&x);
+        prop_assert!((&p * &x + a.transpose() * &a * &x - f).norm_max() < 1e-8);
+    }
+
+    #[test]
+    fn each_lane_solves_its_own_system(seed: u64, n in 60..200usize, band in 1..12usize, shuffled: bool) {
+        let rng = &mut Pcg64::seed_from_u64(seed);
+        let place = |i: usize| if shuffled { (i * 211) % n } else { i };
+        let near = |i: usize, j: usize| place(i).abs_diff(place(j)) <= band;
+        let p = Mat::from_fn(5 * n, 5 * n, |i, j| match i == j {
+            true => 30.0,
+            false => f64::from(i / n == j / n && near(i, j)) * ((i + j) as f64).sin(),
+        });
+        let (upper, none, f) = (sparse(&p, true), sparse(&Mat::zeros(0, 5 * n), false), random(5 * n, 8, 1.0, rng));
+        let mut system = Normal::new(&upper, &none, Choice::Direct, usize::MAX).unwrap();
+        prop_assert!(system.factor(&upper, &none, 0.0, &[]) && system.has_lanes());
+        let mut x = Vec::from_iter((0..5 * n).map(|i| std::array::from_fn(|lane| f[(i, lane)])));
+        system.solve_lanes(&mut x);
+        prop_assert!((&p * Mat::from_fn(5 * n, 8, |i, lane| x[i][lane]) - f).norm_max() < 1e-10);
+    }
+
+    #[test]
+    fn definiteness_agrees_with_the_least_eigenvalue(seed: u64, n in 1..60usize, density in 0.03..1.0f64, block in 1..60usize) {
+        let half = random(n, n, density, &mut Pcg64::seed_from_u64(seed));
+        let matrix = Mat::from_fn(n, n, |i, j| f64::from(i != j && i / block == j / block) * half[(i.min(j), i.max(j))]);
+        let (least, upper) = (matrix.self_adjoint_eigenvalues(faer::Side::Lower).unwrap()[0], sparse(&matrix, true));
+        let mut test = Definite::new(&upper, usize::MAX);
+        prop_assert!(test.find_negative(&upper, &vec![-1e-6 - least; n]).is_some());
+        prop_assert!(test.find_negative(&upper, &vec![1e-6 - least; n]).is_none());
+    }
 }
 
 #[test]
@@ -145,10 +198,11 @@ fn a_replaced_pivot_an_unconverged_solve_and_a_large_factor_are_reported() {
     assert_eq!(Normal::new(&p, &a, Choice::Auto(0.1), 1000).unwrap().name(), "cg");
 }
 
-/// Every 2 × 2 minor of this band is positive, and its least eigenvalue is near `diagonal − 2`.
+/// Every 2 × 2 minor of these interleaved bands is positive, and its least eigenvalue is near `diagonal − 2`.
 #[test]
 fn negative_curvature_is_found_with_and_without_a_factor() {
-    let band = sparse(&Mat::from_fn(300, 300, |i, j| f64::from(i.abs_diff(j) <= 1)), true);
+    let band =
+        sparse(&Mat::from_fn(300, 300, |i, j| f64::from([0, 7].contains(&i.abs_diff(j)))), true);
     for bytes in [0, usize::MAX] {
         let mut test = Definite::new(&band, bytes);
         assert!(test.find_negative(&band, &[2.01; 300]).is_none());

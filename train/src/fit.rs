@@ -1,4 +1,5 @@
-//! The default recipe: the face, then the methods with their constants, the networks and the start.
+//! The default recipe: the face, then the methods with their constants, the networks, the start
+//! and the ordering.
 
 use conic_core::Problem;
 use conic_core::policy::{Face, Plan, Policy};
@@ -16,7 +17,7 @@ use crate::session::Session;
 /// ADMM gets networks only if its constants are within this factor of the best other method.
 const CONTENDER: f64 = 2.0;
 /// Once pivots around the face gain this factor, nothing else is tried.
-const DECISIVE: f64 = 10.0;
+const DECISIVE: f64 = 4.0;
 /// ADMM is not tried if another method takes less work than this many of its steps at the least.
 const FEWEST_STEPS: f64 = 10.0;
 
@@ -53,6 +54,7 @@ impl Session<'_> {
         let Some(model) = self.state.runs.first().map(|run| &run.model).or(constants) else {
             return Ok(());
         };
+        let model = &model.clone();
         if model.plan().rank > 0 {
             return Ok(());
         }
@@ -69,7 +71,11 @@ impl Session<'_> {
         self.options.pace.enter(Stage::Networks);
         self.race((problems, &lasts))?;
         self.options.pace.enter(Stage::Start);
-        if lasts.is_empty() { self.learn_start(problems) } else { Ok(()) }
+        if lasts.is_empty() {
+            self.learn_start(problems)?;
+            self.learn_ordering(model, problems)?;
+        }
+        Ok(())
     }
 
     /// Chooses the face, tries each method with its best constants, and enters the networks.

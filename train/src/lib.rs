@@ -8,6 +8,7 @@ mod fit;
 mod joint;
 mod networks;
 mod options;
+mod ordering;
 mod paper;
 mod progress;
 mod rank;

@@ -54,7 +54,7 @@ pub struct Trained {
     /// The plain solver and what was learned, on the test examples. It is empty if cancelled.
     pub comparison: Vec<Measured>,
     /// The speed-up in time that each part of the policy adds to those before it: `face`,
-    /// `constants`, `start` and `network`, as far as it has them.
+    /// `constants`, `ordering`, `start` and `network`, as far as it has them.
     pub earned: Vec<(&'static str, f64)>,
     /// The positions of the test examples among the problems.
     pub test: Vec<usize>,
@@ -167,7 +167,12 @@ pub(crate) fn earnings(
         true => Some(bare.clone()),
         false => model.face().map(|face| crate::session::plain().with_face(Some(face.clone()))),
     };
-    let stages = [("constants", bare), ("start", constants), ("network", model.clone())];
+    let stages = [
+        ("constants", bare.clone().with_ordering(None)),
+        ("ordering", bare),
+        ("start", constants),
+        ("network", model.clone()),
+    ];
     let (mut earned, mut last) = (Vec::new(), (None, rows[0].seconds));
     for (name, stage) in face.map(|face| ("face", face)).into_iter().chain(stages) {
         if last.0.as_ref() != Some(&stage) {

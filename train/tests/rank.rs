@@ -31,3 +31,15 @@ fn the_rank_of_small_examples_is_saved_and_serves_a_large_problem() {
     assert_eq!(learned.report.method, Method::LowRank);
     assert!(learned.report.rank < plain.report.rank && learned.work < plain.work);
 }
+
+#[test]
+fn the_plain_solver_narrows_its_factor_to_the_rank_of_its_last_answer() {
+    let mut settings = Settings::default();
+    (settings.eps_abs, settings.eps_rel) = (1e-5, 1e-5);
+    let mut solver = Solver::new(&synchronization(150, 0), &settings).unwrap();
+    let (first, next) = (solver.solve().report.rank, synchronization(150, 1));
+    solver.update(&next).unwrap();
+    let solution = solver.solve();
+    assert_optimal(&next, solution, 1e-5);
+    assert!(solution.report.method == Method::LowRank && solution.report.rank < first);
+}

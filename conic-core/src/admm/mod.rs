@@ -55,7 +55,7 @@ impl Admm {
     }
 
     pub(crate) fn of(problem: ScaledProblem, settings: &Settings) -> Result<Self, Error> {
-        let step = Step::new(&problem, System::new(&problem, settings)?);
+        let step = Step::new(&problem, System::new(&problem, settings, None)?);
         let exact = Exact::new(problem.blocks.clone());
         Ok(Self { problem, step, zero_start: settings.style.zero_start, exact })
     }
@@ -68,6 +68,12 @@ impl Admm {
     /// What a change of `ρ` costs, in the units of [`Solution::work`](crate::Solution).
     pub fn factor_work(&self) -> f64 {
         self.step.system.cost().factor
+    }
+
+    /// The best way to factorize its linear system that a long search finds.
+    #[doc(hidden)]
+    pub fn best_ordering(&self, settings: &Settings) -> Option<quasidef::Elimination> {
+        quasidef::Normal::search([&self.problem.p, &self.problem.a], settings.memory_limit)
     }
 
     /// How often a factorization has replaced a pivot, or CG has missed its tolerance. Steps and

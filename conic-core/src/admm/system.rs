@@ -1,6 +1,6 @@
 //! The linear system of the step, `M(ρ) = P + σI + Aᵀ D(ρ) A`, factorized only when it must be.
 
-use quasidef::{Choice, Cost, Normal, Tally};
+use quasidef::{Choice, Cost, Elimination, Normal, Tally};
 
 use super::ScaledProblem;
 use crate::error::too_large;
@@ -27,14 +27,19 @@ pub(crate) struct System {
 
 impl System {
     /// Does the symbolic work. The first `set_rho` factorizes.
-    pub(crate) fn new(problem: &ScaledProblem, settings: &Settings) -> Result<Self, Error> {
+    pub(crate) fn new(
+        problem: &ScaledProblem,
+        settings: &Settings,
+        known: Option<&Elimination>,
+    ) -> Result<Self, Error> {
         let choice = match settings.linear_solver {
             LinearSolver::Auto => Choice::Auto(settings.cg_tolerance),
             LinearSolver::Direct => Choice::Direct,
             LinearSolver::Cg => Choice::Cg(settings.cg_tolerance),
         };
-        let mut normal = Normal::new(&problem.p, &problem.a, choice, settings.memory_limit)
-            .map_err(too_large)?;
+        let mut normal =
+            Normal::following(known, [&problem.p, &problem.a], choice, settings.memory_limit)
+                .map_err(too_large)?;
         normal.set_threads(settings.threads);
         // COSMO's rule keeps σ fixed.
         let may_rescale = problem.p.values.is_empty()

@@ -140,6 +140,25 @@ impl Check {
         case: &mut Case,
     ) -> (Measure, Option<Verdict>) {
         self.confine(&prepared.scaled, point);
+        self.decide_on_scratch(prepared, case)
+    }
+
+    /// Does the same for a point that lies in its cones by construction.
+    pub(crate) fn decide_inside(
+        &mut self,
+        point: &Iterate,
+        prepared: &mut Prepared,
+        case: &mut Case,
+    ) -> (Measure, Option<Verdict>) {
+        self.point.copy_from(point);
+        self.decide_on_scratch(prepared, case)
+    }
+
+    fn decide_on_scratch(
+        &mut self,
+        prepared: &mut Prepared,
+        case: &mut Case,
+    ) -> (Measure, Option<Verdict>) {
         let measure = self.judge(prepared, case);
         if measure.error() <= 1.0 {
             return (measure, Some(Verdict::Final(Status::Solved)));

@@ -13,7 +13,7 @@ const ROUNDING: [f64; 2] = [f64::EPSILON, 1e-14];
 /// With no absolute tolerance, a constraint whose `Ax` and `b` vanish is taken to have this size.
 const LEAST_SIZE: f64 = 1e-6;
 /// The relative error of an answer that counts as exact.
-const EXACT: f64 = 1e-7;
+const EXACT: f64 = 1e-9;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Tolerance {

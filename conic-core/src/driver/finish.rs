@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow::Continue;
 
-use super::{Choice, Driver, End, Job, Origin, Stage};
+use super::{Choice, Driver, End, Job, Origin, Stage, Way};
 use crate::check::Verdict;
 use crate::solution::Stall;
 use crate::{Handover, Method, Start, Status};
@@ -15,6 +15,7 @@ impl Driver {
             return status;
         };
         self.check.restart(method.point(), 1.0);
+        let cold_newton = self.attempt.cold_newton.map(|before| method.tally().work - before);
         let (direct, ways) = (
             job.case.solution.report.handovers().next().is_none(),
             [self.attempt.way, self.starts.way],
@@ -31,8 +32,17 @@ impl Driver {
             self.starts.hold(&self.prepared.scaled, &self.check.best, Start::LastAnswer);
         }
         self.prepared.settle(job.task.data, Some(&self.check.best.x));
-        let work = self.tally().work - self.reported.work;
-        self.history.note(ways, work, direct);
+        let tally = self.tally();
+        // What pivots compute for a row that they begin to watch lasts as long as their factor.
+        let invests = self.methods.unwatched().is_some_and(|own| own.1)
+            && last == Method::ActiveSet
+            && tally.factorizations == self.reported.factorizations;
+        if !invests {
+            self.history.note(ways, tally.work - self.begun, direct);
+        }
+        if let Some(work) = cold_newton.filter(|_| ways[0] != Some(Way::ColdNewton)) {
+            self.history.note_fallback(Way::ColdNewton, work);
+        }
         self.safeguard = Default::default();
         status
     }

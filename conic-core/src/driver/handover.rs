@@ -13,6 +13,9 @@ use crate::{Handover, LinearSolver, Method, PolicyUse, Start, Status};
 /// to need the second. So a solve costs at most about twice the better method's. Without the first
 /// pair, the files take 1.06 times the work, and without the second 1.01 times.
 const HANDOVER: [(f64, f64); 3] = [(0.15, 2.0), (0.6, 0.7), (2.0, 0.0)];
+/// More such pairs for PSD blocks at a tolerance below the last number. ADMM's error then has a long
+/// tail, which the projection flatters.
+const EARLY_HANDOVER: ([(f64, f64); 2], f64) = ([(0.07, 4.0), (0.3, 0.4)], 1e-4);
 /// Another method goes on from an iterate only if its relative error is below this, or for the
 /// interior-point method its square. Always starting that cold costs one file 1.6 times the work.
 const CLOSE: f64 = 0.03;
@@ -121,8 +124,11 @@ impl Driver {
             !self.attempt.tried_active && self.best(task) < CLOSE && 3.0 * active < interior;
         let (method, work) =
             if polish { (Method::ActiveSet, active) } else { (Method::InteriorPoint, interior) };
+        let early = task.settings.relative(1.0) < EARLY_HANDOVER.1
+            && self.prepared.scaled.blocks.iter().any(|block| block.order() > 0);
         HANDOVER
             .iter()
+            .chain(EARLY_HANDOVER.0.iter().filter(|_| early))
             .any(|(first, second)| spent >= first * work && remaining >= second * work)
             .then_some(method)
     }

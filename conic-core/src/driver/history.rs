@@ -40,6 +40,14 @@ impl Record {
     fn known(&self) -> Option<f64> {
         self.mean.filter(|mean| self.waited < RETRY * 2f64.powi(self.trials) * mean)
     }
+
+    fn note(&mut self, work: f64) {
+        (self.mean, self.trials) = match (self.known(), self.mean) {
+            (Some(mean), _) => (Some(mean + RECENCY * (work.min(OUTLIER * mean) - mean)), 0),
+            (None, earlier) => (Some(work), self.trials + i32::from(earlier.is_some())),
+        };
+        self.waited = 0.0;
+    }
 }
 
 #[derive(Default)]
@@ -96,12 +104,13 @@ impl History {
             if index == Way::ActiveSet as usize && direct && !was_running {
                 continue;
             }
-            (record.mean, record.trials) = match (record.known(), record.mean) {
-                (Some(mean), _) => (Some(mean + RECENCY * (work.min(OUTLIER * mean) - mean)), 0),
-                (None, earlier) => (Some(work), record.trials + i32::from(earlier.is_some())),
-            };
-            record.waited = 0.0;
+            record.note(work);
         }
+    }
+
+    /// Notes the work of a way that a solve fell back on.
+    pub(super) fn note_fallback(&mut self, way: Way, work: f64) {
+        self.records[way as usize].note(work);
     }
 }
 
@@ -129,6 +138,15 @@ mod tests {
     #[test]
     fn a_method_that_was_costly_for_a_while_comes_back() {
         assert!(total(2000, |tick| if tick < 20 { 60.0 } else { 1.0 }) < 1.4 * 2000.0);
+    }
+
+    #[test]
+    fn a_cold_start_that_a_warm_one_falls_back_on_is_taken_at_once() {
+        let mut history = History::default();
+        history.note([Some(Way::WarmNewton), None], 20.0, false);
+        assert!(history.cheapest(50.0, f64::INFINITY, false) == Way::WarmNewton);
+        history.note_fallback(Way::ColdNewton, 12.0);
+        assert!(history.cheapest(50.0, f64::INFINITY, false) == Way::ColdNewton);
     }
 
     #[test]

@@ -2,6 +2,7 @@
 //!
 //! The driver owns all that changes during a solve. It goes by counted work, never by the clock.
 
+mod begin;
 mod finish;
 mod handover;
 mod history;
@@ -100,6 +101,8 @@ enum End {
 struct Attempt {
     /// How it began.
     way: Option<Way>,
+    /// The interior-point method's work when it last started cold.
+    cold_newton: Option<f64>,
     tried_active: bool,
     tried_interior: bool,
     /// Whether ADMM has come down to a fixed `ρ` and no acceleration, where it is sure to converge.
@@ -124,6 +127,8 @@ pub(crate) struct Driver {
     too_thin: bool,
     /// What the interior-point method would cost if split blocks were whole.
     unsplit: Option<Shape>,
+    /// All the work up to the beginning of this solve.
+    begun: f64,
     /// What parts that were replaced had done, and what all had done up to the last solve.
     retired: quasidef::Tally,
     reported: quasidef::Tally,
@@ -131,6 +136,7 @@ pub(crate) struct Driver {
 
 impl Driver {
     pub(crate) fn run(&mut self, job: &mut Job) -> Status {
+        self.begun = self.tally().work;
         let mut next = self.open(job);
         let status = loop {
             let mut stage = match next {
@@ -184,7 +190,7 @@ impl Driver {
                 }
                 Outcome::Answer => {
                     let (measure, verdict) =
-                        self.check.decide(method.point(), &mut self.prepared, case);
+                        self.check.decide_inside(method.point(), &mut self.prepared, case);
                     method.review(task.context(&self.prepared.scaled, &stage.plan), &measure);
                     (Some(measure), verdict)
                 }

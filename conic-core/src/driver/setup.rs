@@ -9,7 +9,7 @@ use crate::method::Methods;
 use crate::policy::Plan;
 use crate::prepare::Prepared;
 use crate::reduce::{self, Usage};
-use crate::scale::Scaling;
+use crate::scale::{ScaledProblem, Scaling};
 use crate::settings::Test;
 use crate::stepper::Stepper;
 use crate::{Error, Handover, LinearSolver, Method, Report, Settings, Solution, Start};
@@ -42,6 +42,7 @@ impl Driver {
             unreduced: false,
             too_thin: false,
             unsplit: None,
+            begun: 0.0,
             retired: Tally::default(),
             reported: Tally::default(),
         };
@@ -157,6 +158,11 @@ impl Driver {
         self.paused = None;
     }
 
+    /// The problem that the methods work on.
+    pub(crate) fn problem(&self) -> &ScaledProblem {
+        &self.prepared.scaled
+    }
+
     /// What all parts have done so far.
     pub(super) fn tally(&mut self) -> Tally {
         let mut tally = self.methods.tally();
@@ -182,7 +188,9 @@ impl Driver {
         if let Some([variables, rows]) = self.prepared.left_out(task.data) {
             (report.variables_fixed, report.rows_left_out) = (variables, rows);
             report.wrong_guesses = put_back;
-        } else if let Some((rows, grew)) = self.methods.unwatched() {
+        } else if let Some((rows, grew)) = self.methods.unwatched()
+            && task.policy.is_some_and(|policy| policy.face().is_some())
+        {
             report.rows_left_out = if report.method == Method::ActiveSet { rows } else { 0 };
             report.wrong_guesses = usize::from(report.active_set_steps > 0 && grew).max(failed);
         }

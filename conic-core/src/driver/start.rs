@@ -1,5 +1,6 @@
 //! Chooses the first point: cold, the user's, the last answer, or a policy's prediction.
 
+use conic_cones::ConeKind;
 use conic_kernels::vector::norm_inf;
 
 use super::Way;
@@ -21,6 +22,8 @@ pub(super) struct Starts {
     pub(super) first: Observed,
     /// Which of ADMM's ways the last choice between a fresh and a distant start took.
     pub(super) way: Option<Way>,
+    /// Which inequalities were tight in an earlier answer. It is empty if none was noted.
+    tight: Vec<bool>,
     pub(super) work: f64,
 }
 
@@ -29,7 +32,24 @@ impl Starts {
         let ([x, q], [s, z, b]) =
             ([(); 2].map(|()| problem.q.clone()), [(); 3].map(|()| problem.b.clone()));
         let last = Answer { x, s, z, q, b };
-        Self { last, held: Start::Cold, first: Observed::zeros(problem), way: None, work: 0.0 }
+        let (first, tight) = (Observed::zeros(problem), Vec::with_capacity(problem.b.len()));
+        Self { last, held: Start::Cold, first, way: None, tight, work: 0.0 }
+    }
+
+    /// Notes an answer, and counts the inequalities that have changed sides since the one before.
+    pub(super) fn changed_sides(
+        &mut self,
+        problem: &ScaledProblem,
+        answer: &Iterate,
+    ) -> Option<usize> {
+        let known = !self.tight.is_empty();
+        self.tight.resize(problem.b.len(), false);
+        let blocks = problem.blocks.iter().filter(|block| block.kind == ConeKind::Nonnegative);
+        let changed = blocks.flat_map(|block| block.rows.clone()).filter(|&i| {
+            let tight = -answer.y[i] > answer.s[i];
+            std::mem::replace(&mut self.tight[i], tight) != tight
+        });
+        Some(changed.count()).filter(|_| known)
     }
 
     /// Keeps `point` in the user's units, where it outlives a change of the scaling.

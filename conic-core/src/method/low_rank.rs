@@ -85,8 +85,9 @@ impl Iteration for Factored {
             [&first.point.x[..], z]
         });
         let rank = if plan.rank == 0 { own } else { plan.rank };
-        self.method
-            .start(data(problem), conic_low_rank::Start { rank, penalty: plan.penalty, point });
+        let start =
+            conic_low_rank::Start { rank, narrows: plan.rank == 0, penalty: plan.penalty, point };
+        self.method.start(data(problem), start);
 
         // An absolute tolerance holds in the user's units, and in the scaled ones.
         let own = settings.relative(1.0);

@@ -49,7 +49,7 @@ pub(crate) enum Outcome {
     Iterate,
     /// A point that the method takes for the exact answer, to be judged as that.
     Candidate,
-    /// A point without its products that the method takes to be within the tolerance.
+    /// A point inside its cones, without its products, that the method takes to be within the tolerance.
     Answer,
     /// The method cannot go on.
     Failed,
@@ -127,10 +127,12 @@ pub(crate) struct Methods {
     admm: Lazy<AdmmMethod>,
     interior: Lazy<InteriorPoint>,
     active: Lazy<ActiveSet>,
-    /// Takes the place of `active` for a policy with a face to pivot around.
+    /// Takes the place of `active` when there is a face to pivot around.
     pivots: Option<Box<Pivots>>,
     low_rank: Lazy<Factored>,
     shape: Option<Shape>,
+    /// What a method that was replaced had done.
+    retired: Tally,
 }
 
 impl Methods {
@@ -142,6 +144,7 @@ impl Methods {
             pivots: None,
             low_rank: Lazy::Empty,
             shape: None,
+            retired: Tally::default(),
         };
         let unfit = |method, reason| Error::Method { method, reason };
         if settings.linear_solver == LinearSolver::Cg {
@@ -160,8 +163,9 @@ impl Methods {
             Method::InteriorPoint => self.interior.fill(|| InteriorPoint::new(context)),
             Method::ActiveSet => {
                 if let (Lazy::Empty, None) = (&self.active, &self.pivots) {
-                    self.pivots =
-                        Pivots::face(context).map(|face| Pivots::new(context, face).into());
+                    self.pivots = Pivots::face(context).map(|face| {
+                        Pivots::new(context.problem, context.settings, Some(face)).into()
+                    });
                 }
                 if self.pivots.is_some() {
                     Ok(())
@@ -172,6 +176,25 @@ impl Methods {
             Method::LowRank => self.low_rank.fill(|| Factored::new(context)),
             _ => self.admm.fill(|| AdmmMethod::new(context)),
         }
+    }
+
+    /// Lets the active-set method pivot around earlier answers from now on, if it applies at all.
+    /// A factorization may take the work `budget`.
+    pub(crate) fn turn_to_pivots(
+        &mut self,
+        problem: &ScaledProblem,
+        settings: &Settings,
+        budget: f64,
+    ) {
+        if self.pivots.is_none() && !matches!(self.active, Lazy::Unfit(_)) {
+            self.retired += self.active.get().map(ActiveSet::tally).unwrap_or_default();
+            (self.active, self.pivots) =
+                (Lazy::Empty, Some(Pivots::new(problem, settings, None).within(budget).into()));
+        }
+    }
+
+    pub(crate) fn has_pivots(&self) -> bool {
+        self.pivots.is_some()
     }
 
     pub(crate) fn get(&mut self, method: Method) -> Option<&mut dyn Iteration> {
@@ -197,7 +220,7 @@ impl Methods {
     }
 
     pub(crate) fn tally(&mut self) -> Tally {
-        let mut total = Tally::default();
+        let mut total = self.retired;
         self.each(|method| total += method.tally());
         total
     }

@@ -1,14 +1,14 @@
-//! The active-set method of a policy with a face: pivots around one factorization of that face.
+//! The active-set method by pivots around one factorized face: a policy's, or that of an earlier answer.
 
 use conic_face::{Face, Side, Usage};
 use conic_pivot::{Data, Pivoting, Progress};
 use quasidef::Tally;
 
 use super::{Context, Iteration, Opening, Outcome};
-use crate::Start;
 use crate::admm::ConeKind;
 use crate::check::Observation;
 use crate::scale::{Iterate, Observed, ScaledProblem};
+use crate::{Settings, Start};
 
 /// Up to the first number of inequalities can all be watched, and never more than the second.
 const WATCHED: [usize; 2] = [1024, 4096];
@@ -29,7 +29,7 @@ pub(super) struct Pivots {
     sides: Vec<Side>,
     inequalities: usize,
     watches_all: bool,
-    /// Whether new matrices are factorized on the face of the start.
+    /// Whether a new factorization is of the face of the start.
     follows: bool,
     observed: Observed,
     /// The right-hand side, with infinity where there is no bound.
@@ -37,6 +37,8 @@ pub(super) struct Pivots {
     /// Whether the factor is of the present matrices.
     loaded: bool,
     wanted: Wanted,
+    /// The most work of a factorization.
+    budget: f64,
 }
 
 impl Pivots {
@@ -46,27 +48,36 @@ impl Pivots {
         (problem.is_polyhedral() && face.fits(&problem.a, &problem.blocks)).then_some(face)
     }
 
-    pub(super) fn new(Context { problem, settings, .. }: Context, face: &Face) -> Self {
+    /// Without a face, it takes that of its start and learns which rows to watch as it goes.
+    pub(super) fn new(problem: &ScaledProblem, settings: &Settings, face: Option<&Face>) -> Self {
+        let sides =
+            face.map_or_else(|| vec![Side::Slack; problem.b.len()], |face| face.sides.clone());
         let mut equal = vec![false; problem.b.len()];
         for block in problem.blocks.iter().filter(|block| block.kind == ConeKind::Zero) {
             equal[block.rows.clone()].fill(true);
         }
-        let inequalities = || face.sides.iter().zip(&equal).filter(|own| !own.1);
+        let inequalities = || sides.iter().zip(&equal).filter(|own| !own.1);
         let in_doubt = inequalities().filter(|own| own.0.is_in_doubt()).count();
         let capacity = (2 * in_doubt).clamp(WATCHED[0], WATCHED[1]);
         let capacity =
             capacity.min(inequalities().count()).min((settings.memory_limit / 16).isqrt());
+        let size = problem.p.values.len() + problem.a.values.len() + problem.q.len() + sides.len();
         Self {
+            budget: 1e6 + FACTOR_WORK * size as f64,
             pivoting: Pivoting::new(&problem.p, &problem.a, |row| equal[row], capacity),
-            sides: face.sides.clone(),
             inequalities: inequalities().count(),
             watches_all: capacity == inequalities().count(),
-            follows: face.usage == Usage::Follow,
+            follows: face.is_none_or(|face| face.usage == Usage::Follow),
             observed: Observed::zeros(problem),
             b: problem.b.clone(),
             loaded: false,
             wanted: Wanted::Learned,
+            sides,
         }
+    }
+
+    pub(super) fn within(self, budget: f64) -> Self {
+        Self { budget: budget.min(self.budget), ..self }
     }
 
     /// How many inequalities the pivots do not look at, and whether this solve had to add some.
@@ -88,8 +99,7 @@ impl Pivots {
 
     fn refer(&mut self, problem: &ScaledProblem) {
         let Self { pivoting, sides, observed: Observed { point, .. }, b, .. } = self;
-        let size = problem.p.values.len() + problem.a.values.len() + problem.q.len() + b.len();
-        let (data, budget) = (data(problem, b), 1e6 + FACTOR_WORK * size as f64);
+        let (data, budget) = (data(problem, b), self.budget);
         let learned = |row: usize| match sides[row] {
             Side::Slack => 1e3,
             Side::LikelySlack => 1.0,

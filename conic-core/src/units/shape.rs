@@ -265,7 +265,10 @@ impl Shape {
                 odd += 1;
             }
         }
-        if odd == 0 {
+        let is_tie = |groups: &mut Groups, vote: &Vote| {
+            groups.find(vote.column).0 != groups.find(node(vote.row as usize)).0
+        };
+        if !votes[..odd].iter().any(|vote| is_tie(groups, vote)) {
             return false;
         }
         let join_cones = |groups: &mut Groups, all: bool| {
@@ -276,7 +279,7 @@ impl Shape {
         join_cones(groups, false);
         let mut ties = 0;
         for k in 0..odd {
-            if groups.find(votes[k].column).0 != groups.find(node(votes[k].row as usize)).0 {
+            if is_tie(groups, &votes[k]) {
                 votes.swap(k, ties);
                 ties += 1;
             }

@@ -54,15 +54,20 @@ pub(super) fn row_of(block: &Block, side: usize) -> usize {
 /// Where two of a row and its sides are in one group, joins the third so that they still agree. With
 /// `all`, it joins them in any case. The cone's rows are the nodes from `first` on.
 pub(super) fn join_rows(groups: &mut Groups, block: &Block, rotated: bool, first: u32, all: bool) {
+    let find =
+        |groups: &mut Groups, [a, b, c]: [u32; 3]| [groups.find(a), groups.find(b), groups.find(c)];
     for_each_row(block, rotated, |row, [a, b], share| {
-        let nodes = [row, row_of(block, a), row_of(block, b)].map(|row| first + row as u32);
-        let weights = [-1.0, share, 1.0 - share];
-        let mut found = nodes.map(|node| groups.find(node));
+        let node = |row: usize| first + row as u32;
+        let nodes = [node(row), node(row_of(block, a)), node(row_of(block, b))];
+        if a == b {
+            return groups.join(nodes[0], nodes[1], 0.0);
+        }
+        let (weights, mut found) = ([-1.0, share, 1.0 - share], find(groups, nodes));
         let alone =
             |found: &[(u32, f32); 3]| (0..3).find(|k| found[(k + 1) % 3].0 == found[(k + 2) % 3].0);
         if all && alone(&found).is_none() {
             groups.join(nodes[1], nodes[2], 0.0);
-            found = nodes.map(|node| groups.find(node));
+            found = find(groups, nodes);
         }
         if let Some(k) = alone(&found) {
             let [next, last] = [(k + 1) % 3, (k + 2) % 3];

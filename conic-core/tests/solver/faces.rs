@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use conic_core::admm::Theta;
 use conic_core::policy::{Plan, View};
-use conic_core::{Cone, Method, Policy, Problem, Settings, Solver, Status};
+use conic_core::{Cone, Method, Policy, Problem, Settings, Solver, Status, matrix_from_triplets};
 use conic_face::{Face, Side, Signature, Usage};
 use conic_kernels::sparse::Sparse;
 use planted::{any_cones, assert_optimal, dense, normals, plant, rolling_window, seeded};
@@ -92,6 +92,47 @@ fn wrong_faces_follow_a_run_of_bounded_problems() {
         }
         assert!(wrong_guesses > 0, "{usage:?} with seed {seed}");
     }
+}
+
+#[test]
+fn a_limit_at_any_step_around_a_wrong_guess_reports_its_own_point_and_goes_on() {
+    let problem = &rolling_window(2, 30, 1)[0];
+    let policy = guess(problem, Usage::LeaveOut, |_| Side::Slack);
+    let whole = conic_core::solve(problem, &settings(), Some(policy.clone())).unwrap();
+    assert!(whole.report.wrong_guesses > 0);
+    for limit in 1..whole.iterations {
+        let mut solver = Solver::with_policy(problem, &settings(), policy.clone()).unwrap();
+        solver.set_limits(limit, None);
+        let cut = solver.solve();
+        let found = problem.residuals(&cut.x, &cut.s, &cut.z).unwrap();
+        assert!((found.violation - cut.residuals.violation).abs() < 1e-12, "at step {limit}");
+        assert!(cut.status != Status::Solved || found.violation <= 1e-6, "at step {limit}");
+        solver.set_limits(10_000, None);
+        assert_optimal(problem, solver.solve(), 1e-6);
+    }
+}
+
+#[test]
+fn the_plain_solver_pivots_around_its_last_answer_to_a_large_lp() {
+    let (n, m, values) = (300, 2000, normals(1, 6000));
+    let entries = (0..3 * m).map(|k| (k / 3, (k / 3 + [0, 1, 8][k % 3]) % n, values[k]));
+    let (p, a) = (matrix_from_triplets((n, n), []), matrix_from_triplets((m, n), entries));
+    let cones = vec![Cone::Nonnegative(m)];
+    let mut problem = Problem::new(p.unwrap(), normals(2, n), a.unwrap(), vec![1.0; m], cones);
+    let mut solver = Solver::new(&problem, &settings()).unwrap();
+    solver.solve();
+    let (mut works, mut method) = ([0.0; 2], Method::Auto);
+    for seed in 0..6 {
+        problem.b.iter_mut().zip(normals(seed, m)).for_each(|(b, noise)| *b = 1.0 + 3e-3 * noise);
+        solver.update(&problem).unwrap();
+        let cold = conic_core::solve(&problem, &settings(), None).unwrap();
+        let solution = solver.solve();
+        assert_optimal(&problem, solution, 1e-6);
+        assert!((solution.objective - cold.objective).abs() < 1e-5 * (1.0 + cold.objective.abs()));
+        (works, method) = ([solution.work, cold.work], solution.report.method);
+    }
+    assert_eq!(method, Method::ActiveSet);
+    assert!(2.0 * works[0] < works[1], "{works:?}");
 }
 
 #[test]

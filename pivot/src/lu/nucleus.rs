@@ -1,5 +1,5 @@
-//! Gaussian elimination in Markowitz's manner: the shortest column, and in it the shortest row
-//! whose entry is large enough.
+//! Gaussian elimination in Markowitz's manner: a row with one entry, or else the shortest column,
+//! and in it the shortest row whose entry is large enough.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -21,6 +21,8 @@ pub(super) struct Nucleus {
     /// Columns under counts that they have had, and the latest such count of each.
     queued: Vec<u32>,
     queue: BinaryHeap<Reverse<(u32, u32)>>,
+    /// Rows that have come down to one entry.
+    singletons: Vec<u32>,
     /// The pivot's row and column, without the pivot.
     crossing: [Vec<(u32, f64)>; 2],
     /// The entries of the row or the column that is being changed, by their other index.
@@ -40,6 +42,7 @@ impl Nucleus {
         let size = matrix.len();
         self.entries.clear();
         self.queue.clear();
+        self.singletons.clear();
         self.found.resize(size, ABSENT);
         self.queued.resize(size, 0);
         for (lists, counts) in self.lists.iter_mut().zip(&mut self.counts) {
@@ -85,6 +88,9 @@ impl Nucleus {
     /// Subtracts the product of the pivot's column and row, by rows or by columns, whichever means
     /// less searching. Returns the entries touched.
     fn subtract(&mut self, pivot: f64, done: &[Vec<bool>; 2]) -> usize {
+        if self.crossing.iter().any(Vec::is_empty) {
+            return 0;
+        }
         let length = |side: usize| -> usize {
             self.crossing[1 - side]
                 .iter()
@@ -93,7 +99,7 @@ impl Nucleus {
         };
         let (side, searched) = (usize::from(length(1) < length(0)), length(0).min(length(1)));
         let crossing = std::mem::take(&mut self.crossing);
-        for &(line, factor) in crossing[1 - side].iter().filter(|_| !crossing[side].is_empty()) {
+        for &(line, factor) in &crossing[1 - side] {
             let Self { entries, lists, found, .. } = self;
             let across = |id: u32| entries[id as usize].0[1 - side] as usize;
             let list = &mut lists[side][line as usize];
@@ -111,6 +117,29 @@ impl Nucleus {
         searched + self.crossing[0].len() * self.crossing[1].len()
     }
 
+    /// The next pivot's column, and its row if that has no other entry and so makes no fill.
+    fn next(&mut self, done: &[Vec<bool>; 2]) -> Option<(u32, Option<u32>)> {
+        while let Some(i) = self.singletons.pop() {
+            let mut entries = self.lists[0][i as usize].iter().map(|&id| self.entries[id as usize]);
+            if !done[0][i as usize]
+                && self.counts[0][i as usize] == 1
+                && let Some(([_, j], value)) = entries.find(|own| !done[1][own.0[1] as usize])
+                && value.abs() > TINY
+            {
+                return Some((j, Some(i)));
+            }
+        }
+        loop {
+            let Reverse((count, j)) = self.queue.pop()?;
+            if done[1][j as usize] || count != self.queued[j as usize] {
+                continue;
+            } else if count >= self.counts[1][j as usize] {
+                return Some((j, None));
+            }
+            self.enqueue(j);
+        }
+    }
+
     /// Eliminates what `factors` has left of `matrix`. Returns the work, and stops past `budget`.
     pub(super) fn factor(
         &mut self,
@@ -121,23 +150,20 @@ impl Nucleus {
     ) -> f64 {
         self.load(matrix, &factors.done);
         let mut work = 10.0 * self.entries.len() as f64;
-        while let Some(Reverse((count, j))) = self.queue.pop().filter(|_| work <= budget) {
+        while let Some((j, row)) = self.next(&factors.done).filter(|_| work <= budget) {
             let column = j as usize;
-            if factors.done[1][column] || count != self.queued[column] {
-                continue;
-            } else if count < self.counts[1][column] {
-                self.enqueue(j);
-                continue;
-            }
             self.take(1, column, &mut factors.done);
-            let Some(place) = self.choose() else {
+            let given = row.and_then(|row| self.crossing[1].iter().position(|own| own.0 == row));
+            let Some(place) = given.or_else(|| self.choose()) else {
                 dependent.push(j);
                 continue;
             };
             let (row, pivot) = self.crossing[1].remove(place);
             self.take(0, row as usize, &mut factors.done);
-            work += 100.0 + 2.0 * self.subtract(pivot, &factors.done) as f64;
-            work += 20.0 * self.crossing[0].len() as f64;
+            work += 100.0 + 4.0 * self.subtract(pivot, &factors.done) as f64;
+            work += 20.0 * self.crossing[0].len() as f64 + 8.0 * self.crossing[1].len() as f64;
+            let rows = self.crossing[1].iter().map(|own| own.0);
+            self.singletons.extend(rows.filter(|&i| self.counts[0][i as usize] == 1));
             // A long column moves up the queue only when it has lost an eighth.
             for k in 0..self.crossing[0].len() {
                 let other = self.crossing[0][k].0;

@@ -184,6 +184,10 @@ impl Policy for GroupedPolicy {
         self.plan.clone()
     }
 
+    fn has_idle_metric(&self, problem: &ScaledProblem) -> bool {
+        self.metric.is_some() && self.metric_for(problem.blocks()).is_none()
+    }
+
     fn memory(&self, _problem: &ScaledProblem) -> usize {
         GROUPS
     }

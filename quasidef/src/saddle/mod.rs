@@ -8,7 +8,7 @@ mod structure;
 
 use std::ops::Range;
 
-use conic_kernels::sparse::Sparse;
+use conic_kernels::sparse::{Pattern, Sparse};
 
 use self::fold::Folded;
 pub use self::scaling::{Block, Regularization, Scaling, Shape};
@@ -58,7 +58,7 @@ pub(crate) struct Analysed {
     structure: Structure,
     blocks: Vec<Block>,
     schurs: Vec<Schur>,
-    analysis: Analysis,
+    pub(crate) analysis: Analysis,
     pub(crate) cost: Cost,
 }
 
@@ -120,8 +120,33 @@ impl Saddle {
         often: bool,
     ) -> Result<Analysed, Error> {
         let (structure, upper) = Structure::new(&p.pattern, &a.pattern, blocks, bytes, often)?;
-        let Structure { cliques, transpose, variables, .. } = &structure;
-        let (mut forming, mut folding) = (1.5 * upper.len() as f64, a.pattern.rows() as f64);
+        let mut analysis = Analysis::with(upper, |upper| match structure.eliminated(upper) {
+            Some(first) => ordering::after(upper, &first),
+            None => ordering::sparsest(upper),
+        });
+        analysis.often = often;
+        Ok(Self::priced(structure, blocks, analysis))
+    }
+
+    /// Does the same without blocks, with the analysis that `make` gives of the upper triangle.
+    pub(crate) fn analyse_by(
+        [p, a]: [&Sparse; 2],
+        bytes: usize,
+        make: impl FnOnce(Pattern) -> Option<Analysis>,
+    ) -> Option<Analysed> {
+        let (structure, upper) = Structure::new(&p.pattern, &a.pattern, &[], bytes, false).ok()?;
+        Some(Self::priced(structure, &[], make(upper)?))
+    }
+
+    /// The upper triangle that it factorizes without blocks.
+    pub(crate) fn pattern([p, a]: [&Sparse; 2], bytes: usize) -> Option<Pattern> {
+        Structure::new(&p.pattern, &a.pattern, &[], bytes, false).ok().map(|own| own.1)
+    }
+
+    fn priced(structure: Structure, blocks: &[Block], analysis: Analysis) -> Analysed {
+        let Structure { cliques, transpose, variables, starts, .. } = &structure;
+        let stored = starts[starts.len() - 1];
+        let (mut forming, mut folding) = (1.5 * f64::from(stored), transpose.columns() as f64);
         let (bounds, mut schurs) = (structure.bounds.len() as f64, Vec::new());
         (forming, folding) = (forming + 2.0 * bounds, folding + 1.5 * bounds);
         for clique in cliques {
@@ -146,14 +171,9 @@ impl Saddle {
             forming += square * (2.0 + 0.3 * transpose.span(block.rows.start).len() as f64);
             folding += 10.0 + square;
         }
-        let mut analysis = Analysis::with(upper, |upper| match structure.eliminated(upper) {
-            Some(first) => ordering::after(upper, &first),
-            None => ordering::sparsest(upper),
-        });
-        analysis.often = often;
         let Cost { entries, factor, solve } = analysis.cost();
         let cost = Cost { entries, factor: factor + forming, solve: solve + folding };
-        Ok(Analysed { structure, blocks: blocks.to_vec(), schurs, analysis, cost })
+        Analysed { structure, blocks: blocks.to_vec(), schurs, analysis, cost }
     }
 
     /// The estimated cost, without refinement.

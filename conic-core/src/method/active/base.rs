@@ -1,6 +1,7 @@
 //! The problem without its inequalities, as the matrix `K` of [`Equalities`], and the columns of
 //! `G = C K⁻¹ Cᵀ`. Both survive changes of `q` and `b`.
 
+use conic_kernels::lanes::{self, LANES, Lanes};
 use conic_kernels::sparse::scatter;
 
 use super::equalities::Equalities;
@@ -10,6 +11,8 @@ use crate::scale::ScaledProblem;
 
 /// The most numbers of `G` that are kept.
 const MAX_CACHE: usize = 8_000_000;
+/// Fewer columns than this are computed one by one.
+const FEWEST_LANES: usize = 3;
 const ABSENT: u32 = u32::MAX;
 
 pub(super) struct Base {
@@ -18,6 +21,8 @@ pub(super) struct Base {
     places: Vec<u32>,
     columns: Vec<f64>,
     length: usize,
+    /// Several columns side by side. It is empty if they are computed one by one.
+    wide: Vec<Lanes>,
     /// The most numbers in `columns`, and the columns in use.
     room: usize,
     used: usize,
@@ -30,6 +35,7 @@ impl Base {
             places: Vec::new(),
             columns: Vec::new(),
             length: 0,
+            wide: Vec::new(),
             room: MAX_CACHE.min(bytes / 16),
             used: 0,
         };
@@ -41,6 +47,8 @@ impl Base {
         self.places = vec![ABSENT; ranges];
         self.length = ranges + self.equalities.order();
         self.columns = vec![0.0; self.length * ranges.min(self.room / self.length.max(1))];
+        let together = self.equalities.system.has_lanes() && self.capacity() == ranges;
+        self.wide = vec![[0.0; LANES]; if together { self.length } else { 0 }];
     }
 
     /// How many columns of `G` can be kept.
@@ -54,8 +62,40 @@ impl Base {
         self.used = 0;
     }
 
+    /// Computes the columns of these ranges in one pass.
+    fn fetch_together(&mut self, ranges: &Ranges, wanted: &[usize]) {
+        self.wide.fill([0.0; LANES]);
+        let (column, response) = self.wide.split_at_mut(ranges.len());
+        for (lane, &range) in wanted.iter().enumerate() {
+            let (variables, values) = ranges.normals.column(range);
+            variables.iter().zip(values).for_each(|(&j, &c)| response[j as usize][lane] = c);
+        }
+        self.equalities.solve_lanes(response);
+        lanes::add_transpose_times(column, &ranges.normals, response);
+        for (lane, &range) in wanted.iter().enumerate() {
+            let own = &mut self.columns[self.used * self.length..][..self.length];
+            own.iter_mut().zip(&self.wide).for_each(|(out, all)| *out = all[lane % LANES]);
+            (self.places[range], self.used) = (self.used as u32, self.used + 1);
+        }
+    }
+
     /// Makes sure that the column of `range` is at hand. Returns false if there is no room.
-    pub(super) fn fetch(&mut self, problem: &ScaledProblem, ranges: &Ranges, range: usize) -> bool {
+    /// Where it costs little more, it takes along some of the `likely` ones.
+    pub(super) fn fetch(
+        &mut self,
+        problem: &ScaledProblem,
+        ranges: &Ranges,
+        range: usize,
+        likely: impl Iterator<Item = usize>,
+    ) -> bool {
+        if self.places[range] == ABSENT && !self.wide.is_empty() {
+            let absent = likely.filter(|&other| other != range && self.places[other] == ABSENT);
+            let mut wanted = [range; LANES];
+            let count = 1 + wanted[1..].iter_mut().zip(absent).map(|(out, own)| *out = own).count();
+            if count >= FEWEST_LANES {
+                self.fetch_together(ranges, &wanted[..count]);
+            }
+        }
         if self.places[range] == ABSENT && self.used < self.capacity() {
             let own = &mut self.columns[self.used * self.length..][..self.length];
             let (column, response) = own.split_at_mut(ranges.len());

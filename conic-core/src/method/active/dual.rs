@@ -58,7 +58,8 @@ impl ActiveSet {
                     return Some(range);
                 }
                 self.work += 0.15 * (self.set.ranges.len() as f64).powi(2);
-                if !(self.base.fetch(problem, &self.ranges, range)
+                let later = (range..self.ranges.len()).filter(|&own| self.multipliers[own] != 0.0);
+                if !(self.base.fetch(problem, &self.ranges, range, later)
                     && self.set.push(range, self.base.column(range)))
                 {
                     self.multipliers[range] = 0.0;
@@ -137,7 +138,10 @@ impl ActiveSet {
             return Change::Made;
         }
         let Some((range, side)) = self.most_broken() else { return Change::Optimal };
-        if !self.base.fetch(problem, &self.ranges, range) {
+        let ends = self.values.iter().zip(&self.ranges.ends).enumerate();
+        let broken =
+            ends.filter(|(_, (value, [low, high]))| **value < low.limit || **value > high.limit);
+        if !self.base.fetch(problem, &self.ranges, range, broken.map(|own| own.0)) {
             return Change::Stuck;
         }
         // A dependent range takes over from those in the set, until one of them can leave.

@@ -1,6 +1,7 @@
 //! The cost and the equalities `E`, as the matrix `K = [P + σI, Eᵀ; E, −δI]`.
 
 use conic_cones::ConeKind;
+use conic_kernels::lanes::{self, LANES, Lanes};
 use conic_kernels::sparse::{Pattern, Sparse};
 use quasidef::{Choice, Normal, Tally};
 
@@ -36,6 +37,7 @@ pub(super) struct Equalities {
     /// The diagonal in the middle of the factorized product, and scratch of its length.
     weights: Vec<f64>,
     scratch: Vec<f64>,
+    wide_scratch: Vec<Lanes>,
     /// Whether `σ` is small enough to be ignored.
     definite: bool,
     work: f64,
@@ -73,6 +75,7 @@ impl Equalities {
         let (system, weights, scratch) =
             (system.map_err(too_large)?, vec![PENALTY; middle], vec![0.0; middle]);
         Ok(Self {
+            wide_scratch: vec![[0.0; LANES]; if system.has_lanes() { middle } else { 0 }],
             system,
             form,
             matrix,
@@ -138,6 +141,33 @@ impl Equalities {
         _ = system.factor(zero, transposed, DELTA[0] * least, weights)
             || system.factor(zero, transposed, DELTA[1] * most, weights);
         self.definite = curved;
+    }
+
+    /// Does as [`Self::solve`] for several vectors, if the system [can](Normal::has_lanes).
+    pub(super) fn solve_lanes(&mut self, both: &mut [Lanes]) {
+        self.work += 3.0 * self.product_work();
+        let Self { system, form, matrix, weights, wide_scratch: scratch, .. } = self;
+        let (u, v) = both.split_at_mut(matrix.pattern.columns());
+        let weigh = |part: &mut [Lanes], factor: f64| {
+            part.as_flattened_mut().iter_mut().for_each(|value| *value *= factor);
+        };
+        if let Form::Schur { transposed, .. } = form {
+            u.iter_mut().zip(&*weights).for_each(|(u, &weight)| *u = lanes::scaled(weight, *u));
+            weigh(v, -1.0);
+            lanes::add_transpose_times(v, transposed, u);
+            system.solve_lanes(v);
+            scratch.fill([0.0; LANES]);
+            lanes::add_transpose_times(scratch, matrix, v);
+            for (u, (pull, weight)) in u.iter_mut().zip(scratch.iter().zip(&*weights)) {
+                *u = lanes::mul_add(-weight, *pull, *u);
+            }
+        } else {
+            weigh(v, PENALTY);
+            lanes::add_transpose_times(u, matrix, v);
+            system.solve_lanes(u);
+            weigh(v, -1.0);
+            lanes::add_times(v, PENALTY, matrix, u);
+        }
     }
 
     /// Overwrites `both`, which has the variables and then the equalities, with `K⁻¹ both`.

@@ -119,7 +119,7 @@ impl ActiveSet {
         let count = self.ranges.len();
         if count <= self.base.capacity() && count as f64 * self.linear_cost()[1] <= budget {
             self.load(problem);
-            (0..count).for_each(|range| _ = self.base.fetch(problem, &self.ranges, range));
+            (0..count).for_each(|k| _ = self.base.fetch(problem, &self.ranges, k, k..count));
         }
     }
 

@@ -87,7 +87,10 @@ impl AdmmMethod {
     pub(super) fn new(Context { problem, settings, plan, policy }: Context) -> Result<Self, Error> {
         let history = plan.anderson_memory.clamp(Plan::default().anderson_memory, MAX_MEMORY);
         Ok(Self {
-            step: Step::new(problem, System::new(problem, settings)?),
+            step: Step::new(
+                problem,
+                System::new(problem, settings, policy.and_then(|own| own.ordering()))?,
+            ),
             state: State::zeros(problem),
             theta: Theta::planned(problem, plan),
             tuned: false,
