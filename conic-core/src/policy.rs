@@ -73,6 +73,7 @@ pub trait Policy: Send + Sync {
     }
 
     /// Which constraints are expected to be slack or tight. On another pattern it is idle.
+    #[doc(hidden)]
     fn face(&self) -> Option<&Face> {
         None
     }

@@ -72,7 +72,8 @@ impl Prepared {
         stack.push(data, Boost::default());
         let mut whole = None;
         let scaled = scale(&mut stack, &mut whole, data, scaling);
-        Self { scaled, stack, whole, stale: false, kept_far: false, work: 0.0 }
+        let work = work::intake(data);
+        Self { scaled, stack, whole, stale: false, kept_far: false, work }
     }
 
     /// Allocates what updates need.

@@ -21,6 +21,7 @@ import conic_unfold as cu
 import conic_unfold.jax
 import conic_unfold.torch
 import imitation
+import layers
 from conic_unfold.cvxpylayers import Unfold
 
 jax.config.update("jax_enable_x64", True)
@@ -202,3 +203,11 @@ def test_the_page_of_the_manual():
     for code in re.findall(r"(?ms)^```python\n(.*?)^```", page):
         exec(code.replace("progress=False", "progress=False, effort=0.01"), names)
     assert names["backend"].layer.policy is not None
+
+
+def test_the_race_of_layers_counts_only_right_gradients(capsys):
+    assert layers.main(["matching", "--batch", "2"]) == 0
+    assert re.search(r"\| matching .* [\d.]+× \|", capsys.readouterr().out)
+    task = layers.matching()
+    layer = CvxpyLayer(task.problem, [task.parameter], [task.output], solver=Unfold())
+    assert layers.gradient_error(task, lambda inputs: 1.2 * layer(inputs)[0]) > layers.AGREEMENT

@@ -67,6 +67,9 @@ class Case:
     problem: Problem
     optimum: float
 
+    def miss(self, objective: float) -> float:
+        return abs(objective - self.optimum) / (1 + abs(self.optimum))
+
     def fault(self, answer: Answer, eps: float) -> str | None:
         """Why the answer does not count, if it does not."""
         if answer.status != "solved":
@@ -74,5 +77,5 @@ class Case:
         name, worst = max(errors(self.problem, answer).items(), key=lambda item: item[1])
         if worst > eps * (1 + 1e-6):
             return f"{name} error {worst:.1e}"
-        miss = abs(self.problem.objective(answer.x) - self.optimum) / (1 + abs(self.optimum))
+        miss = self.miss(self.problem.objective(answer.x))
         return f"objective off by {miss:.1e}" if miss > 10 * eps else None

@@ -5,6 +5,7 @@ from statistics import geometric_mean
 import numpy as np
 
 import conic_unfold as cu
+import specialists
 from check import TIGHTER, Case
 from conic import Entrant, Problem
 from entrants import ours, peers
@@ -65,5 +66,6 @@ def race(family: str, options: Options) -> Row:
                 if fault := case.fault(answer, eps):
                     faults.add(f"{name}, instance {index}: {fault}")
     times = {name: np.min(own, axis=0) for name, own in rounds.items()}
+    times |= specialists.fastest(cases, eps, SECONDS, options.rounds)
     left_out = {name: "too slow, or no answer that counts" for name in entered if name not in times}
     return summary(times, geometric_mean, {}, answers, sorted(faults), left_out, training)

@@ -13,6 +13,15 @@ import scs
 
 from conic import KINDS, Answer, Array, Problem, csc, matrices_change
 
+FULL_ORDER = 80
+"""On a larger PSD block with no zeros to split it by, one step of Clarabel takes many seconds."""
+
+
+def is_beyond_clarabel(problem: Problem) -> bool:
+    used = np.diff(problem.A.tocsr().indptr) > 0
+    psd = ((cone, rows) for cone, rows in problem.blocks() if cone.kind == "psd")
+    return any(cone.size > FULL_ORDER and used[rows].all() for cone, rows in psd)
+
 
 def _order(problem: Problem, psd_by_rows: bool = False) -> tuple[Array, Array]:
     """The rows sorted by the kind of their cone, and the way back."""

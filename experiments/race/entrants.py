@@ -7,10 +7,12 @@ from typing import Any
 
 import conic_unfold as cu
 from conic import Answer, Entrant, Problem, matrices_change
-from conic_peers import clarabel_run, moreau_run, qoco_run, scs_run
+from conic_peers import clarabel_run, is_beyond_clarabel, moreau_run, qoco_run, scs_run
 from qp_peers import daqp_run, highs_run, osqp_run, piqp_run
 
 DENSE_VARIABLES = 200
+LARGE = 1500
+"""With more variables, DAQP and PIQP's method for stages take seconds, and have no time limit."""
 
 
 def _answer(out: cu.Solution, started: float) -> Answer:
@@ -41,21 +43,24 @@ def ours(policy: cu.Policy) -> dict[str, Entrant]:
 
 def peers(problem: Problem, cold: bool) -> dict[str, Entrant]:
     """A name is the solver's, and after a space that of its variant."""
-    kinds = problem.kinds()
+    kinds, small = problem.kinds(), len(problem.q) <= LARGE
     found: dict[str, Entrant] = {}
     if kinds <= {"zero", "nonnegative"}:
         found["PIQP sparse"] = partial(piqp_run, method="sparse_ldlt")
-        found["PIQP multistage"] = partial(piqp_run, method="sparse_multistage")
+        if small:
+            found["PIQP multistage"] = partial(piqp_run, method="sparse_multistage")
         if len(problem.q) <= DENSE_VARIABLES:
             found["PIQP dense"] = partial(piqp_run, method="dense_cholesky")
-        found |= {"DAQP": daqp_run} if problem.P.nnz else {"HiGHS": highs_run}
+        if not problem.P.nnz:
+            found["HiGHS"] = highs_run
+        elif small:
+            found["DAQP"] = daqp_run
         found["OSQP"] = osqp_run
-    if "psd" in kinds:
+    if "psd" not in kinds:
+        found |= {"QOCO": qoco_run, "Clarabel": clarabel_run}
+    elif not is_beyond_clarabel(problem):
         found["Clarabel split"] = partial(clarabel_run, split=True)
-    else:
-        found["QOCO"] = qoco_run
-    if not cold or "psd" not in kinds:
-        found["Clarabel"] = clarabel_run
+        found |= {} if cold else {"Clarabel": clarabel_run}
     found["SCS qdldl"] = scs_run
     if cold:
         found |= {"SCS auto": partial(scs_run, linear_solver="auto"), "Moreau": moreau_run}

@@ -6,13 +6,16 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from results import OURS, Results, Row, load, mean_ratio
+from specialists import PROGRAMS
 from tables import ratio
 
 TITLES = {
+    "studies": "Studies: mean time of update and solve",
     "loops": "Closed loops: mean time of update and solve",
     "recorded": "Recorded controllers: mean time of update and solve",
     "cold": "Cold solves: geometric mean time of setup and solve",
 }
+SPECIALIST = "CSDP, DSDP or SDPA"
 BLUE, GREY = "#0072b2", "#666"
 SQUARE, DIAMOND = "m-4 -4h8v8h-8z", "m0 -5.5l5.5 5.5l-5.5 5.5l-5.5 -5.5z"
 UP, DOWN = "m0 -5.5l5.5 9.5h-11z", "m0 5.5l5.5 -9.5h-11z"
@@ -26,9 +29,10 @@ PEERS = {
     "OSQP": (SQUARE, GREY),
     "DAQP": (UP, "#222"),
     "HiGHS": (DOWN, GREY),
+    SPECIALIST: (DIAMOND, "#222"),
 }
-WIDTH, MARGIN, LEFT, RIGHT, LINE = 860, 16, 140, 610, 21
-SPEED_UP, WORST = 680, WIDTH - MARGIN
+WIDTH, MARGIN, LEFT, RIGHT, LINE = 980, 16, 140, 610, 19
+GAIN, SPEED_UP, WORST = 720, 800, WIDTH - MARGIN
 
 
 def _add(svg: Element, tag: str, **attributes: object) -> Element:
@@ -53,7 +57,7 @@ def _mark(svg: Element, solver: str, x: float, y: float) -> None:
 def _fastest(row: Row) -> dict[str, float]:
     """Each solver's fastest variant, with the learned solver last so that it is drawn on top."""
     order = sorted(row["seconds"].items(), key=lambda item: (item[0] == "learned", -item[1]))
-    return {name.split()[0]: seconds for name, seconds in order}
+    return {SPECIALIST if name in PROGRAMS else name.split()[0]: seconds for name, seconds in order}
 
 
 def _panel(svg: Element, top: int, title: str, rows: dict[str, Row]) -> int:
@@ -65,6 +69,7 @@ def _panel(svg: Element, top: int, title: str, rows: dict[str, Row]) -> int:
         return round(LEFT + (RIGHT - LEFT) * (math.log10(seconds) - low) / (high - low), 1)
 
     _text(svg, MARGIN, top, title, font_weight="bold", font_size=14)
+    _text(svg, GAIN, top, "Training earns", fill=GREY, text_anchor="end")
     _text(svg, SPEED_UP - 40, top, "Speed-up", fill=GREY)
     _text(svg, WORST, top, "Worst solve", fill=GREY, text_anchor="end")
     for decade in range(math.floor(low), math.ceil(high)):
@@ -74,7 +79,11 @@ def _panel(svg: Element, top: int, title: str, rows: dict[str, Row]) -> int:
                 label = f"{1e6 * seconds:g} µs" if decade < -3 else f"{1e3 * seconds:g} ms"
                 _text(svg, x, bottom, label, fill=GREY, text_anchor="middle")
 
-    def ratios(y: int, mean: float | None, worst: float | None, against: str) -> None:
+    def ratios(y: int, own: list[Row], against: str) -> None:
+        mean = mean_ratio([row["speed_up"] for row in own])
+        worst = mean_ratio([row["worst_speed_up"] for row in own])
+        gain = mean_ratio([row["training_gain"] for row in own])
+        _text(svg, GAIN, y, ratio(gain), text_anchor="end", font_weight="bold")
         colour = BLUE if mean and mean >= 1 else "#222"
         _text(svg, SPEED_UP, y, ratio(mean), text_anchor="end", font_weight="bold", fill=colour)
         _text(svg, SPEED_UP + 6, y, against)
@@ -87,17 +96,15 @@ def _panel(svg: Element, top: int, title: str, rows: dict[str, Row]) -> int:
         for solver, seconds in _fastest(row).items():
             _mark(svg, solver, place(seconds), y)
         peer = row["fastest_peer"]
-        ratios(y, row["speed_up"], row["worst_speed_up"], f"over {peer.split()[0]}" if peer else "")
-    means = mean_ratio([row["speed_up"] for row in rows.values()])
-    worsts = mean_ratio([row["worst_speed_up"] for row in rows.values()])
-    ratios(bottom, means, worsts, "geometric mean")
+        ratios(y, [row], f"over {peer.split()[0]}" if peer else "")
+    ratios(bottom, list(rows.values()), "geometric mean")
     return bottom
 
 
 def draw(results: Results) -> str:
     races = {name: results["races"][name] for name in TITLES if name in results["races"]}
     if not races:
-        raise ValueError("the results hold no loop and no cold race")
+        raise ValueError("the results hold no study, no loop and no cold race")
     rows = [(name, row) for own in races.values() for name, row in own.items()]
     if faulty := [name for name, row in rows if row["faults"]]:
         raise ValueError(f"our answers do not count on {', '.join(faulty)}, so nothing is drawn")

@@ -1,8 +1,9 @@
 """Races the solver against Clarabel, DAQP, HiGHS, Moreau, OSQP, PIQP, QOCO and SCS,
-and on public SDPs against CSDP, DSDP and SDPA.
+and on SDPs against CSDP, DSDP and SDPA.
 
 Each has one thread, and NumPy checks every answer. The exit code is 1 if one of
-ours is wrong, and 2 for bad input. picture.py draws the file of --out.
+ours is wrong, and 2 for bad input. picture.py draws the file of --out, and
+layers.py races the layers for PyTorch.
 """
 
 import os
@@ -27,12 +28,14 @@ import results
 import tables
 from options import Options
 from plants import PLANTS
+from studies import STUDIES
 
 EPILOG = f"""\
 The races, and the parts that also run alone by name:
   cold      {", ".join(cold.FAMILIES)}
             ({cold.QP}, a family of QPs, runs only by name)
   loops     {", ".join(PLANTS)}
+  studies   {", ".join(STUDIES)}
   recorded  each recording in --data
   library   each problem file in --data, or each folder of them, at {library.EPS:g}
 
@@ -68,9 +71,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--list", type=Path, default=library.LIST, help="of problem files [default: public.tsv]")
     add("--eps", type=positive, default=1e-3, help="that every answer must meet")
     add("--seed", type=_at_least(0), default=0)
-    add("--count", type=_at_least(1), help="instances or runs to race on [default: 12 and 3]")
+    add("--count", type=_at_least(1), help="instances, runs or inputs [default: 12, 3 and 10]")
     add("--ticks", type=_at_least(2), default=40, help="the length of a run")
-    add("--size", type=_at_least(1), help="of a family's instances [default: the paper's]")
+    add("--size", type=_at_least(1), help="of a family's or a study's instances")
     add("--rounds", type=_at_least(1), default=3, help="each time is the least of these")
     add("--effort", type=positive, default=1.0, help="multiplies the training budget")
     add("--policies", type=Path, help="a folder whose NAME.json saves that training")
@@ -82,6 +85,7 @@ def _choose(names: list[str], data: Path | None, files: list[str]) -> list[tuple
     races = {
         "cold": list(cold.FAMILIES),
         "loops": list(PLANTS),
+        "studies": list(STUDIES),
         "recorded": list(recorded.files(data)),
         "library": files,
     }
@@ -120,6 +124,8 @@ def _run(arguments: argparse.Namespace) -> bool:
                 row = cold.race(name, options)
             elif race == "loops":
                 row = loops.race(name, *loops.simulate(name, options), options)
+            elif race == "studies":
+                row = loops.race(name, *loops.draw(name, options), options)
             else:
                 runs = recorded.cut(recorded.files(data)[name], options.ticks)
                 row = loops.race(name, *runs, options)

@@ -24,7 +24,7 @@ def files(data: Path | None) -> dict[str, Path]:
     return {path.stem: path for path in sorted(data.glob("recorded/*.npz"))} if data else {}
 
 
-def cut(path: Path, ticks: int) -> tuple[list[Run], list[Run]]:
+def cut(path: Path, ticks: int) -> tuple[list[list[Problem]], list[Run]]:
     """The runs to train on, and every third one to race on."""
     with np.load(path) as arrays:
         if missing := {"P", "q", "G", "low", "high"} - set(arrays):
@@ -43,4 +43,5 @@ def cut(path: Path, ticks: int) -> tuple[list[Run], list[Run]]:
     cases = [case_of(problem) for problem in problems]
     share_pattern(problems)
     runs = [cases[start : start + length] for start in range(0, len(cases) - length + 1, length)]
-    return [run for index, run in enumerate(runs) if index % 3 != 1], runs[1::3]
+    kept = [run for index, run in enumerate(runs) if index % 3 != 1]
+    return [[case.problem for case in run] for run in kept], runs[1::3]

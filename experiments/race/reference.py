@@ -22,6 +22,8 @@ def _attempts(large: bool, _cones: object) -> list[tuple[Entrant, float]]:
 
 def accurate(problem: Problem) -> Array:
     attempts = _attempts(max(problem.sizes("psd"), default=0) > 30, tuple(problem.cones))
+    if conic_peers.is_beyond_clarabel(problem):
+        attempts = [(conic_peers.scs_run, eps) for eps in (1e-8, 1e-10)]
     for index, (solver, eps) in enumerate(attempts):
         answer = next(solver([problem], eps, SECONDS))
         if max(errors(problem, answer).values()) <= ACCURACY:

@@ -55,7 +55,7 @@ class Results(TypedDict):
     format: str
     conditions: dict[str, Any]
     races: dict[str, dict[str, Row]]
-    """The rows of `cold`, `loops` and `recorded`."""
+    """The rows of `cold`, `loops`, `studies` and `recorded`."""
     library: dict[str, File]
 
 

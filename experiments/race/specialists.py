@@ -8,6 +8,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
+import numpy as np
+
+from check import TIGHTER, Case
+from conic import Array
+from sdpa import state
+
 
 @dataclass(frozen=True)
 class Program:
@@ -43,6 +49,8 @@ PROGRAMS = {
     ),
 }
 STEPS = 200
+QUICK = 0.1
+"""A run that takes less is timed again in each round."""
 SHORTEST = 1e-4
 """The seconds that a difference of two processes' times can resolve."""
 
@@ -83,3 +91,29 @@ def solve(name: str, path: Path, eps: float, seconds: float) -> tuple[float | No
     if objective is None or own is None:
         return None, taken
     return program.sign * objective, max(own, SHORTEST)
+
+
+def _seconds(name: str, case: Case, eps: float, seconds: float, rounds: int) -> float | None:
+    """The time at the loosest tolerance at which the objective counts."""
+    if (statement := state(case.problem)) is None:
+        return None
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "problem.dat-s")
+        path.write_text(statement.text)
+        for tolerance in (factor * eps for factor in TIGHTER):
+            found, taken = solve(name, path, tolerance, seconds)
+            if found is None:
+                break
+            if case.miss(statement.sign * found + statement.offset) <= 10 * eps:
+                again = range(1, rounds if taken < QUICK else 1)
+                return min([taken, *(solve(name, path, tolerance, seconds)[1] for _ in again)])
+    return None
+
+
+def fastest(cases: list[Case], eps: float, seconds: float, rounds: int) -> dict[str, Array]:
+    """The times of the one that is fastest on the first case, if any can take it."""
+    first = {name: _seconds(name, cases[0], eps, seconds, rounds) for name in installed()}
+    for _, name in sorted((own, name) for name, own in first.items() if own)[:1]:
+        rest = (_seconds(name, case, eps, seconds, rounds) or seconds for case in cases[1:])
+        return {name: np.array([first[name], *rest])}
+    return {}

@@ -5,6 +5,7 @@ from collections import Counter
 from results import OURS, File, Results, Row, mean_ratio
 
 TITLES = {
+    "studies": "Studies: the mean input / the worst (setup and first solve), in ms",
     "loops": "Closed loops: the mean tick / the worst (setup and first solve), in ms",
     "recorded": "Recorded controllers: the mean tick / the worst (setup and first solve), in ms",
     "cold": "Cold: setup and solve, as the geometric mean / the worst, in ms",

@@ -24,7 +24,9 @@ pub use definite::Definite;
 #[doc(hidden)]
 pub use elimination::{Elimination, Form};
 pub use normal::{Choice, Normal};
-pub use saddle::{Block, Regularization, Saddle, Scaling, Shape, congruence_work};
+#[doc(hidden)]
+pub use saddle::congruence_work;
+pub use saddle::{Block, Regularization, Saddle, Scaling, Shape};
 /// The crate of the matrices that [`Sparse`] is made from, in the version that this crate uses.
 pub use sprs;
 

@@ -17,7 +17,7 @@ use crate::score::Set;
 use crate::session::{HOPELESS, Session, plain};
 
 /// The standard deviations by which a constraint must have kept its side to be left out.
-const CAUTIONS: [f64; 4] = [1.0, 0.4, 2.0, 0.1];
+const CAUTIONS: [f64; 5] = [1.0, 0.6, 0.35, 2.0, 0.1];
 /// Watching one more row costs little, and so does finding that one is missing.
 const PIVOT_CAUTION: f64 = 0.5;
 /// With more inequalities in doubt, their matrix would leave every cache.

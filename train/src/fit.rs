@@ -81,6 +81,10 @@ impl Session<'_> {
     /// Chooses the face, tries each method with its best constants, and enters the networks.
     fn prepare(&mut self) -> Result<(), Halt> {
         let options = self.options;
+        // Networks are seldom trained where the plain solver prefers Newton's steps.
+        if self.examples.validation.plain.is_mostly_newton() {
+            options.pace.expect(Stage::Networks, 2e9 * options.effort);
+        }
         options.pace.enter(Stage::Face);
         if let Some(thin) = self.thin_route()? {
             self.state.constants = Some(thin);

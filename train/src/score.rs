@@ -231,6 +231,10 @@ impl Score {
             && (!self.in_runs || self.worst() <= plain.worst())
     }
 
+    pub(crate) fn is_mostly_newton(&self) -> bool {
+        2 * NEWTON_STEP * self.newton_steps > self.steps.iter().sum()
+    }
+
     /// The steps that this part of the problems stays within.
     pub(crate) fn quantile(&self, part: f64) -> usize {
         let mut steps = self.steps.clone();

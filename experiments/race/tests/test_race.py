@@ -19,6 +19,8 @@ from check import Case, violation
 from conic import Answer, Problem, share_pattern
 from plants import PLANTS
 from reference import accurate, case_of
+from sdpa import state
+from studies import STUDIES
 
 SMALL = ["--size", "4", "--count", "1", "--ticks", "3", "--rounds", "1", "--effort", "0.005"]
 RECORDING = "<a&b>"
@@ -54,20 +56,22 @@ def data(tmp_path, qp, monkeypatch):
 
 def test_races_add_up_in_one_file_and_are_drawn(data, capsys):
     out, svg = data / "results.json", data / "race.svg"
-    for names in (["lyapunov", "recorded"], ["quadrotor", "right.json"]):
+    for names in (["lyapunov", "recorded"], ["quadrotor", "water", "right.json"]):
         assert race.main([*names, *SMALL, "--data", str(data), "--out", str(out)]) == 0
     printed, results = capsys.readouterr().out, json.loads(out.read_text())
     assert set(results["library"]["right.json"]["verdicts"].values()) == {"right"}
     picture.main([str(out), str(svg)])
     words = list(ElementTree.parse(svg).getroot().itertext())
-    for contest, name in [("cold", "lyapunov"), ("loops", "quadrotor"), ("recorded", RECORDING)]:
+    parts = {"cold": "lyapunov", "loops": "quadrotor", "studies": "water", "recorded": RECORDING}
+    for contest, name in parts.items():
         row = results["races"][contest][name]
         seconds = row["seconds"]
         assert set(row["first_seconds"]) == (set() if contest == "cold" else set(seconds))
         fastest = min(t for solver, t in seconds.items() if solver not in ("plain", "learned"))
         assert row["speed_up"] == pytest.approx(fastest / seconds["learned"])
         assert f"| {name} |" in printed
-        assert words[words.index(name) + 1] == tables.ratio(row["speed_up"])
+        drawn = words[words.index(name) + 1 :][:2]
+        assert drawn == [tables.ratio(row[key]) for key in ("training_gain", "speed_up")]
     assert race.main(["mpc", *SMALL, "--seed", "1", "--out", str(out)]) == 2
     assert "with seed 0, not 1" in capsys.readouterr().err
 
@@ -117,6 +121,28 @@ def test_each_specialist_finds_the_largest_eigenvalue(tmp_path, name):
     path = tmp_path / "-a b;.dat-s"
     path.write_text("1\n1\n2\n1\n0 1 1 1 1\n0 1 1 2 2\n0 1 2 2 1\n1 1 1 1 1\n1 1 2 2 1\n")
     assert specialists.solve(name, path, 1e-7, 60)[0] == pytest.approx(3, abs=1e-4)
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_each_study_has_one_matrix_and_new_answers(name):
+    inputs = STUDIES[name](np.random.default_rng(0), 20)
+    first, second = case_of(next(inputs)), case_of(next(inputs))
+    assert first.problem.A is second.problem.A and first.miss(second.optimum) > 1e-6
+
+
+@pytest.mark.parametrize("family", ["lyapunov", "maxcut", "lovasz"])
+@pytest.mark.parametrize("shift", [0, 0.01])
+def test_an_sdp_keeps_its_optimum_in_the_specialists_format(tmp_path, family, shift):
+    problem = Problem.of(cu.generate(family, 1, size=4)[0])
+    problem.b += shift * np.concatenate([[c.kind != "zero"] * c.rows for c in problem.cones])
+    statement, path = state(problem), tmp_path / "problem.dat-s"
+    path.write_text(statement.text)
+    found = case_of(Problem.of(cu.read(path).problem)).optimum
+    assert case_of(problem).miss(statement.sign * found + statement.offset) < 1e-5
+
+
+def test_the_specialists_get_no_quadratic_cost(qp):
+    assert state(problem_of(qp)) is None
 
 
 def test_the_list_of_public_files_is_complete():

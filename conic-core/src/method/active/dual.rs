@@ -5,6 +5,7 @@ use conic_kernels::vector::add_scaled;
 
 use super::{ActiveSet, Iteration};
 use crate::admm::ScaledProblem;
+use crate::work;
 
 /// What one change of the set came to.
 pub(super) enum Change {
@@ -44,7 +45,7 @@ impl ActiveSet {
                 self.set.ranges.iter().rposition(|&own| self.multipliers[own] == 0.0)
             {
                 self.set.remove(place);
-                self.work += 0.5 * (self.set.ranges.len() as f64).powi(2);
+                self.work += work::set_update(self.set.ranges.len(), false);
                 if self.tally().work > deadline {
                     return Some(0);
                 }
@@ -57,7 +58,7 @@ impl ActiveSet {
                 if range > first && self.tally().work > deadline {
                     return Some(range);
                 }
-                self.work += 0.15 * (self.set.ranges.len() as f64).powi(2);
+                self.work += work::set_update(self.set.ranges.len(), true);
                 let later = (range..self.ranges.len()).filter(|&own| self.multipliers[own] != 0.0);
                 if !(self.base.fetch(problem, &self.ranges, range, later)
                     && self.set.push(range, self.base.column(range)))
@@ -104,7 +105,8 @@ impl ActiveSet {
         for &range in &self.set.ranges {
             add_scaled(&mut self.values, -self.multipliers[range], self.base.column(range));
         }
-        self.work += (2.0 + 0.15 * self.set.ranges.len() as f64) * self.values.len() as f64;
+        self.work += work::columns(self.set.ranges.len(), self.values.len())
+            + 2.0 * self.values.len() as f64;
         let (mut worst, mut found) = (0.0, None);
         for (range, (value, [low, high])) in self.values.iter().zip(&self.ranges.ends).enumerate() {
             let (breach, end, side) = if *value > high.limit {
@@ -123,7 +125,7 @@ impl ActiveSet {
     /// Drops a range whose multiplier has the wrong sign, or else adds one that is broken.
     #[inline(always)]
     pub(super) fn change(&mut self, problem: &ScaledProblem) -> Change {
-        self.work += 60.0 + 0.7 * (self.set.ranges.len() as f64).powi(2);
+        self.work += work::set_change(self.set.ranges.len());
         self.direction.clear();
         self.direction.extend(self.set.ranges.iter().map(|&range| {
             self.unconstrained[range]
@@ -155,7 +157,7 @@ impl ActiveSet {
                 return Change::Stuck;
             };
             self.multipliers[range] += side * length;
-            self.work += (self.set.ranges.len() as f64).powi(2);
+            self.work += work::set_change(self.set.ranges.len());
         }
         self.sides[range] = side;
         Change::Made

@@ -192,7 +192,7 @@ impl ActiveSet {
         let pairs = self.multipliers.iter().zip(&self.first_multipliers);
         let mut moves =
             pairs.map(|(new, old)| old - new).enumerate().filter(|own| own.1 != 0.0).peekable();
-        let adding = 0.15 * (self.set.ranges.len() * self.both.len()) as f64;
+        let adding = crate::work::columns(self.set.ranges.len(), self.both.len());
         if adding < self.base.equalities.cost()[1] {
             moves.for_each(|(range, change)| {
                 add_scaled(&mut self.both, change, self.base.response(range))

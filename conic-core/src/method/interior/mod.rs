@@ -18,14 +18,14 @@ use quasidef::{Saddle, Tally};
 use self::course::{Course, Origin};
 use self::newton::Direction;
 use self::proximal::Proximal;
-use self::system::{Cones, cone_work};
+use self::system::Cones;
 pub(crate) use self::system::{Shape, expected_steps};
 use super::{Context, Iteration, Opening, Outcome};
 use crate::admm::{Iterate, ScaledProblem};
 use crate::check::{Observation, Ray};
 use crate::error::too_large;
 use crate::scale::Observed;
-use crate::{Error, Start};
+use crate::{Error, Start, work};
 
 /// A residual is harmless below this share of the relative gap.
 const HARMLESS: f64 = 0.03;
@@ -89,7 +89,7 @@ impl InteriorPoint {
             .map_err(too_large)?;
         system.set_threads(settings.threads);
         // One corrector, and one more for each doubling of the factorization's work beside a solve's.
-        let (cost, cone_work) = (system.cost(), cone_work(&problem.blocks));
+        let (cost, cone_work) = (system.cost(), work::newton_cones(&problem.blocks));
         let ratio = cost.factor / (cost.solve + 0.3 * cone_work + 1.0);
         let correctors = (1.5 + ratio.max(1.0).log2()).min(MAX_CORRECTORS) as usize;
         Ok(Self {
@@ -117,7 +117,7 @@ impl InteriorPoint {
             per_tau: Direction::zeros(problem),
             course: Course::new(Origin::Cautious),
             sizes: [1.0; 2],
-            work: 40.0 * (problem.pass_work() + shape.entries),
+            work: work::newton_setup(problem.pass_work(), shape.entries),
         })
     }
 

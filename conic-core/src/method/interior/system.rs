@@ -5,13 +5,12 @@ use std::ops::Range;
 use conic_cones::{Block, ConeKind, Form, Interior};
 use conic_kernels::sparse::Sparse;
 
-use crate::Settings;
 use crate::admm::ScaledProblem;
+use crate::work::HKM_ORDER;
+use crate::{Settings, work};
 
 /// A PSD block of up to this many rows may be written out, if more variables touch it.
 const MAX_DENSE_ROWS: usize = 120;
-/// From this order on, a PSD block takes the HKM scaling.
-const HKM_ORDER: usize = 32;
 /// A second-order cone is written out if that multiplies its entries by no more than this.
 const MAX_PADDING: usize = 4;
 
@@ -108,19 +107,6 @@ impl quasidef::Scaling for Cones {
     }
 }
 
-/// The work of the cones in one step: about 25 matrix products and five decompositions for a small
-/// PSD block, three of each for a large one, and a few Newton steps for an exponential or a power cone.
-pub(super) fn cone_work(blocks: &[Block]) -> f64 {
-    let work = |block: &Block| match (block.kind, block.order() as f64) {
-        (ConeKind::Psd, n) if block.order() >= HKM_ORDER => n * (900.0 + n * (35.0 + 0.15 * n)),
-        (ConeKind::Psd, n) => 2500.0 + n * n * (45.0 + 2.2 * n),
-        (ConeKind::Exponential | ConeKind::Power, _) => 1200.0,
-        (ConeKind::SecondOrder, _) => 100.0 + 15.0 * block.rows.len() as f64,
-        _ => 6.0 * block.rows.len() as f64,
-    };
-    blocks.iter().map(work).sum()
-}
-
 /// What the cones add to a step, as far as it can be told without analysing the matrix.
 #[derive(Clone, Copy)]
 pub(crate) struct Shape {
@@ -131,7 +117,7 @@ pub(crate) struct Shape {
 
 impl Shape {
     pub(crate) fn new(a: &Sparse, blocks: &[Block]) -> Self {
-        let mut shape = Self { entries: 0.0, work: cone_work(blocks) };
+        let mut shape = Self { entries: 0.0, work: work::newton_cones(blocks) };
         if blocks.iter().all(|block| block.kind != ConeKind::Psd) {
             return shape;
         }
@@ -162,6 +148,9 @@ impl Shape {
     /// The work of setup and of a step, given that of factorizing and solving with a diagonal `H`.
     pub(crate) fn work_of(self, [factor, solve]: [f64; 2], problem: &ScaledProblem) -> [f64; 2] {
         let pass = problem.pass_work();
-        [40.0 * (pass + self.entries) + 3.0 * solve, self.work + factor + 4.0 * solve + 8.0 * pass]
+        [
+            work::newton_setup(pass, self.entries) + 3.0 * solve,
+            self.work + factor + 4.0 * solve + 8.0 * pass,
+        ]
     }
 }
