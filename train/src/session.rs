@@ -18,6 +18,9 @@ use crate::{Checkpoint, Error, Options, Recipe, Trained};
 const LEAST_GAIN: f64 = 1.03;
 /// On a cold solve it must also save this much work, which handing a solver the policy may cost.
 const LEAST_SAVING: f64 = 3e3;
+/// A network must beat the constants by this factor. It was picked from many on the same few
+/// examples, so its cost there flatters it.
+const NETWORK_GAIN: f64 = 1.06;
 /// No tuning saves a candidate that costs this many times the best.
 pub(crate) const HOPELESS: f64 = 2.5;
 
@@ -115,7 +118,8 @@ pub(crate) fn run(
     }
     let calm = Options { cancel: None, resume: None, ..options.clone() };
     let mut candidates: Vec<_> = state.candidates().map(|own| own.1).collect();
-    candidates.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    let doubt = |own: &Candidate| if own.model.kind() == "grouped" { NETWORK_GAIN } else { 1.0 };
+    candidates.sort_by(|a, b| (doubt(a) * a.cost).total_cmp(&(doubt(b) * b.cost)));
     let (mut model, mut gain, validation) = (plain(), 1.0, &examples.validation);
     for candidate in candidates.iter().filter(|_| screened) {
         let score = finished(Score::of(Some(&candidate.model), validation, &calm, Limit::NONE))?

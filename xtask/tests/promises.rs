@@ -77,13 +77,33 @@ fn a_policy_with_a_face_and_a_metric_loads_whole_and_leaves_rows_out() {
 }
 
 #[test]
+fn a_policy_with_an_ordering_or_a_rank_loads_whole_and_finds_the_optimum() {
+    let parse = |text: &str| serde_json::from_str::<Value>(text).unwrap();
+    for (text, name, problem, field, value) in [
+        (include_str!("version-3/ordering.json"), "ordering", "kalman", "linear_solver", "sparse"),
+        (include_str!("version-3/factor.json"), "factor", "maxcut", "method", "low_rank"),
+    ] {
+        let written = policy_mlp::PolicyFile::from_json(text).unwrap().to_json().unwrap();
+        assert!(parse(&written) == parse(text) && text.contains(&format!("\"{name}\":")));
+        let line =
+            |flags: &str| parse(&unfold(&format!("solve version-3/{problem}.json --json {flags}")));
+        let (own, accurate) =
+            (line(&format!("--policy version-3/{name}.json")), line("--eps 1e-8"));
+        assert_eq!(own["report"][field], value);
+        let [found, optimum] = [own, accurate].map(|own| own["objective"].as_f64().unwrap());
+        assert!((found / optimum - 1.0).abs() < 1e-2, "{name}");
+    }
+}
+
+#[test]
 fn the_report_keeps_its_fields() {
     let fields = "file status error warnings objective iterations setup_seconds solve_seconds \
         primal_residual dual_residual gap names x s z violation report";
     let line = solve("");
     assert_has(&line, fields);
     let fields = "method admm_steps interior_point_steps active_set_steps handovers start policy \
-        linear_solver factorizations replaced_pivots unconverged_solves";
+        linear_solver factorizations replaced_pivots unconverged_solves low_rank_steps rank \
+        rows_left_out variables_fixed wrong_guesses";
     assert_has(&line["report"], fields);
 }
 
@@ -105,6 +125,7 @@ fn a_checkpoint_of_each_version_resumes() {
     for (checkpoint, data) in [
         (include_str!("version-1/checkpoint.json"), "version-1/examples"),
         (include_str!("version-2/checkpoint.json"), "version-2/truck --runs"),
+        (include_str!("version-3/checkpoint.json"), "version-1/examples"),
     ] {
         let folder = tempfile::tempdir().unwrap();
         let out = folder.path().join("policy.json");

@@ -46,7 +46,7 @@ impl Starts {
         self.tight.resize(problem.b.len(), false);
         let blocks = problem.blocks.iter().filter(|block| block.kind == ConeKind::Nonnegative);
         let changed = blocks.flat_map(|block| block.rows.clone()).filter(|&i| {
-            let tight = -answer.y[i] > answer.s[i];
+            let tight = answer.is_tight(i);
             std::mem::replace(&mut self.tight[i], tight) != tight
         });
         Some(changed.count()).filter(|_| known)

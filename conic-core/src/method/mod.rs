@@ -244,15 +244,12 @@ impl Methods {
         }
     }
 
-    /// The work of the active-set method from `point`, if it had to factorize.
+    /// The work of the active-set method from `point`.
     pub(crate) fn active_work(&self, problem: &ScaledProblem, point: &Iterate) -> f64 {
         match &self.active {
             Lazy::Unfit(_) => f64::INFINITY,
-            Lazy::Empty => {
-                12.0 * problem.pass_work()
-                    + active::building_work(problem, point, self.linear_cost(problem))
-            }
-            Lazy::Ready(method) => active::building_work(problem, point, method.linear_cost()),
+            Lazy::Empty => active::first_work(problem, point, self.linear_cost(problem)),
+            Lazy::Ready(method) => method.work_from(problem, point),
         }
     }
 

@@ -17,6 +17,12 @@ pub struct Iterate {
 }
 
 impl Iterate {
+    /// Whether an inequality's multiplier outweighs its slack. One without a bound has no multiplier,
+    /// and a slack of either sign.
+    pub(crate) fn is_tight(&self, row: usize) -> bool {
+        -self.y[row] > self.s[row].max(0.0)
+    }
+
     /// The origin.
     pub fn zeros(problem: &ScaledProblem) -> Self {
         let (n, m) = (problem.q.len(), problem.b.len());

@@ -133,3 +133,23 @@ fn an_update_with_the_same_matrices_factorizes_nothing_in_any_layout() {
         assert!(solver.solve().report.factorizations > 0);
     }
 }
+
+#[test]
+fn rows_without_a_bound_do_not_keep_a_loop_from_its_best_method() {
+    let mut run = planted::rolling_window(1, 1500, 8);
+    let first = run[0].q.clone();
+    for problem in &mut run {
+        problem.q.iter_mut().zip(&first).for_each(|(q, first)| *q = first + 0.01 * *q);
+        problem.b.iter_mut().enumerate().filter(|own| own.0 % 20 > 0).for_each(|own| *own.1 = 1e30);
+    }
+    let last_work = |method| {
+        let mut solver = Solver::new(&run[0], &forcing(method, 1e-3)).unwrap();
+        run.iter().fold(0.0, |_, problem| {
+            solver.update(problem).unwrap();
+            assert_optimal(problem, solver.solve(), 1e-3);
+            solver.update(&run[0]).unwrap();
+            solver.solve().work
+        })
+    };
+    assert!(last_work(Method::Auto) < 1.1 * last_work(Method::ActiveSet));
+}

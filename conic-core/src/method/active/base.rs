@@ -108,6 +108,15 @@ impl Base {
         self.places[range] != ABSENT
     }
 
+    /// What a column costs beside one that is computed alone.
+    pub(super) fn column_share(&self) -> f64 {
+        if self.wide.is_empty() { 1.0 } else { 0.4 }
+    }
+
+    pub(super) fn has_all(&self) -> bool {
+        self.used == self.places.len()
+    }
+
     pub(super) fn is_full(&self) -> bool {
         self.used == self.capacity() && self.used < self.places.len()
     }

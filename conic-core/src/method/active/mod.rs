@@ -20,29 +20,35 @@ use self::dual::Change;
 use self::ranges::{Ranges, rows_of};
 use self::set::Set;
 use super::{Context, Iteration, Opening, Outcome};
-use crate::Error;
 use crate::admm::{ConeKind, Iterate, ScaledProblem};
 use crate::check::{Observation, Tolerance};
 use crate::scale::Observed;
+use crate::{Error, work};
 
 /// The most changes of the set in one step, and the most work, so that limits are looked at in between.
 const CHANGES_PER_STEP: usize = 25;
 const WORK_PER_STEP: f64 = 2e5;
 const MAX_ROUNDS: usize = 20;
+/// The work of setup, in passes over the data.
+const SETUP: f64 = 12.0;
 /// The first round may leave this part of a constraint's tolerance, and each later one this part
 /// again, down to the second.
 const ACCURACY: [f64; 2] = [0.2, 1e-2];
 
-/// The work from `point`, given that of a factorization and of a solve.
-pub(super) fn building_work(
+/// The work from `point`, given that of a factorization and of a column of `G`.
+fn building_work(problem: &ScaledProblem, point: &Iterate, [factor, column]: [f64; 2]) -> f64 {
+    let tight = rows_of(problem, ConeKind::Nonnegative).filter(|&i| point.is_tight(i)).count();
+    factor + (4 + tight) as f64 * column + tight as f64 * work::set_update(tight, true)
+}
+
+/// The same with setup, given the work of a factorization and of a solve.
+pub(super) fn first_work(
     problem: &ScaledProblem,
     point: &Iterate,
     [factor, solve]: [f64; 2],
 ) -> f64 {
-    let active = rows_of(problem, ConeKind::Nonnegative)
-        .filter(|&i| -point.y[i] > point.s[i])
-        .count() as f64;
-    factor + (4.0 + active) * (solve + 0.3 * problem.pass_work()) + 0.15 * active.powi(3)
+    let pass = problem.pass_work();
+    building_work(problem, point, [SETUP * pass + factor, solve + 0.3 * pass])
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -104,13 +110,21 @@ impl ActiveSet {
             rounds: 0,
             changes_left: 0,
             accuracy: ACCURACY[0],
-            work: 12.0 * problem.pass_work(),
+            work: SETUP * problem.pass_work(),
             ranges,
             base,
         })
     }
 
-    pub(super) fn linear_cost(&self) -> [f64; 2] {
+    /// The work of building the set of `point`, with what it has at hand.
+    pub(super) fn work_from(&self, problem: &ScaledProblem, point: &Iterate) -> f64 {
+        let [factor, solve] = self.linear_cost();
+        let column = self.base.column_share() * (solve + 0.3 * problem.pass_work());
+        let at_hand = self.loaded && self.base.has_all();
+        building_work(problem, point, if at_hand { [0.0; 2] } else { [factor, column] })
+    }
+
+    fn linear_cost(&self) -> [f64; 2] {
         self.base.equalities.cost()
     }
 
@@ -192,7 +206,7 @@ impl ActiveSet {
         let pairs = self.multipliers.iter().zip(&self.first_multipliers);
         let mut moves =
             pairs.map(|(new, old)| old - new).enumerate().filter(|own| own.1 != 0.0).peekable();
-        let adding = crate::work::columns(self.set.ranges.len(), self.both.len());
+        let adding = work::columns(self.set.ranges.len(), self.both.len());
         if adding < self.base.equalities.cost()[1] {
             moves.for_each(|(range, change)| {
                 add_scaled(&mut self.both, change, self.base.response(range))
