@@ -212,6 +212,13 @@ impl Examples {
         if stretches.len() < 3 {
             return Err(Error::ShortRuns { skipped: examples.skipped }.into());
         }
+        // A choice that was made on easy runs alone can be far slower on the hard ones.
+        let mean = |run: &Range<usize>| {
+            works[run.start + 1..run.end].iter().sum::<f64>() / (run.len() - 1) as f64
+        };
+        let hardest = (0..stretches.len())
+            .max_by(|&a, &b| mean(&stretches[a]).total_cmp(&mean(&stretches[b])));
+        stretches.swap(1, hardest.unwrap_or(1));
         let work = works.iter().sum::<f64>() / works.len() as f64;
         let affordable = (HELD_OUT_BUDGET * options.effort.max(1.0) / work) as usize;
         let affordable = affordable.max(LEAST_PROBLEMS);
@@ -234,5 +241,24 @@ impl Examples {
         forecast(options, plain.mean(), all.problems.len());
         (examples.training.plain, examples.validation.plain) = (plain.clone(), plain);
         Ok(examples)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use planted::rolling_window;
+
+    use super::*;
+
+    #[test]
+    fn the_hardest_run_is_held_out_for_validation() {
+        let moving = rolling_window(0, 60, 5);
+        let still = vec![moving[0].clone(); 5];
+        for place in 0..8 {
+            let runs =
+                Vec::from_iter((0..8).map(|k| if k == place { &moving[..] } else { &still }));
+            let examples = Examples::of_runs(&runs, &Options::default()).ok().unwrap();
+            assert!(examples.validation.positions.contains(&(5 * place)), "run {place}");
+        }
     }
 }

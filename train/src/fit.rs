@@ -73,9 +73,8 @@ impl Session<'_> {
         self.options.pace.enter(Stage::Start);
         if lasts.is_empty() {
             self.learn_start(problems)?;
-            self.learn_ordering(model, problems)?;
         }
-        Ok(())
+        self.learn_ordering(model, problems)
     }
 
     /// Chooses the face, tries each method with its best constants, and enters the networks.

@@ -1,4 +1,4 @@
-//! A stage of the default recipe: the order of elimination, so that a cold solve need not find one.
+//! A stage of the default recipe: the order of elimination, better than a solver has time to find.
 
 use conic_core::admm::Admm;
 use conic_core::policy::Plan;
@@ -24,7 +24,7 @@ impl Session<'_> {
     ) -> Result<(), Halt> {
         let applies = |model: &Model| {
             let (own, plan) = (model.plan(), leader.plan());
-            own.cold_method == Method::Admm
+            [own.cold_method, own.warm_method].contains(&Method::Admm)
                 && own.chordal == plan.chordal
                 && model.face() == leader.face()
         };

@@ -18,6 +18,8 @@ pub(crate) const MAX_STEPS: usize = 20_000;
 const OBJECTIVE_SLACK: f64 = 4.0;
 /// The weight of the worst step of runs, beside the mean.
 const WORST_WEIGHT: f64 = 0.25;
+/// The worst of a few runs' steps differs by this factor between two solvers that are alike.
+const WORST_SLACK: f64 = 1.25;
 /// Cold solves are made in parts that end here, so that a hopeless candidate is dropped early.
 const PARTS: [usize; 3] = [2, 8, usize::MAX];
 /// About how many steps of ADMM a step of another method is worth.
@@ -224,11 +226,11 @@ impl Score {
         }
     }
 
-    /// Whether it solves everything, and is no worse than `plain` in the mean or at its worst step.
+    /// Whether it solves everything, and is no worse than `plain` in the mean or clearly at its worst step.
     pub(crate) fn is_sound(&self, plain: &Self) -> bool {
         self.unsolved == 0
             && self.mean() <= plain.mean()
-            && (!self.in_runs || self.worst() <= plain.worst())
+            && (!self.in_runs || self.worst() <= WORST_SLACK * plain.worst())
     }
 
     pub(crate) fn is_mostly_newton(&self) -> bool {
