@@ -109,3 +109,41 @@ fn a_contradiction_is_handed_over_and_a_curved_cone_is_refused() {
     let refusal = Solver::new(&plant(1, 3, 3, &[Cone::SecondOrder(3)]).problem, &settings);
     assert!(matches!(refusal, Err(Error::Method { method: Method::ActiveSet, .. })));
 }
+
+/// A chain `x[k + 1] = a x[k] + u[k]` with bounded `u`, and a soft limit `x[k] ≤ 0.3 + e[k]`.
+#[test]
+fn a_controller_with_soft_limits_and_new_dynamics_agrees_with_newtons_method() {
+    const N: usize = 70;
+    let problem = |tick: u64| {
+        let (gain, [u, e]) = (0.9 + 0.02 * tick as f64, [N, 2 * N]);
+        let dynamics = (0..N).flat_map(|k| [(k, k, 1.0), (k, u + k, -1.0)]);
+        let memory = (1..N).map(|k| (k, k - 1, -gain));
+        let limits = (0..N).flat_map(|k| {
+            let row = N + 4 * k;
+            [
+                (row, u + k, 1.0),
+                (row + 1, u + k, -1.0),
+                (row + 2, e + k, -1.0),
+                (row + 3, k, 1.0),
+                (row + 3, e + k, -1.0),
+            ]
+        });
+        let a = matrix_from_triplets((5 * N, 3 * N), dynamics.chain(memory).chain(limits));
+        let p = matrix_from_triplets((3 * N, 3 * N), (0..3 * N).map(|j| (j, j, 1.0)));
+        let q = [normals(tick, N), vec![0.0; N], vec![0.2; N]].concat();
+        let b = [vec![0.0; N], [0.2, 0.2, 0.0, 0.3].repeat(N)].concat();
+        let cones = vec![Cone::Zero(N), Cone::Nonnegative(4 * N)];
+        Problem::new(p.unwrap(), q, a.unwrap(), b, cones)
+    };
+    let mut settings = forcing(Method::ActiveSet, 1e-3);
+    settings.presolve = false;
+    let mut solver = Solver::new(&problem(0), &settings).unwrap();
+    for problem in (0..4).map(problem) {
+        solver.update(&problem).unwrap();
+        let (found, expected) =
+            (solver.solve(), solve(&problem, &forcing(Method::InteriorPoint, 1e-9)));
+        assert_eq!(found.report.method, Method::ActiveSet);
+        assert_optimal(&problem, found, 1e-9);
+        assert_near(found.objective, expected.objective, 1e-7);
+    }
+}

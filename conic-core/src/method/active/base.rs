@@ -2,7 +2,7 @@
 //! `G = C K⁻¹ Cᵀ`. Both survive changes of `q` and `b`.
 
 use conic_kernels::lanes::{self, LANES, Lanes};
-use conic_kernels::sparse::scatter;
+use conic_kernels::vector::vectorized;
 
 use super::equalities::Equalities;
 use super::ranges::Ranges;
@@ -13,6 +13,8 @@ use crate::scale::ScaledProblem;
 const MAX_CACHE: usize = 8_000_000;
 /// Fewer columns than this are computed one by one.
 const FEWEST_LANES: usize = 3;
+/// The entries that are turned from lanes into columns at a time.
+const TILE: usize = 64;
 const ABSENT: u32 = u32::MAX;
 
 pub(super) struct Base {
@@ -63,6 +65,7 @@ impl Base {
     }
 
     /// Computes the columns of these ranges in one pass.
+    #[inline(always)]
     fn fetch_together(&mut self, ranges: &Ranges, wanted: &[usize]) {
         self.wide.fill([0.0; LANES]);
         let (column, response) = self.wide.split_at_mut(ranges.len());
@@ -72,9 +75,14 @@ impl Base {
         }
         self.equalities.solve_lanes(response);
         lanes::add_transpose_times(column, &ranges.normals, response);
-        for (lane, &range) in wanted.iter().enumerate() {
-            let own = &mut self.columns[self.used * self.length..][..self.length];
-            own.iter_mut().zip(&self.wide).for_each(|(out, all)| *out = all[lane % LANES]);
+        // Tile by tile, so that each line of the cache is read once.
+        let columns = &mut self.columns[self.used * self.length..][..wanted.len() * self.length];
+        for (first, tile) in (0..).step_by(TILE).zip(self.wide.chunks(TILE)) {
+            for (lane, own) in (0..LANES).zip(columns.chunks_exact_mut(self.length)) {
+                own[first..].iter_mut().zip(tile).for_each(|(out, all)| *out = all[lane]);
+            }
+        }
+        for &range in wanted {
             (self.places[range], self.used) = (self.used as u32, self.used + 1);
         }
     }
@@ -88,20 +96,24 @@ impl Base {
         range: usize,
         likely: impl Iterator<Item = usize>,
     ) -> bool {
-        if self.places[range] == ABSENT && !self.wide.is_empty() {
-            let absent = likely.filter(|&other| other != range && self.places[other] == ABSENT);
+        let apart = |range: usize| self.equalities.is_apart(ranges.normals.column(range).0);
+        let needs_solve = |range: usize| self.places[range] == ABSENT && !apart(range);
+        if !self.wide.is_empty() && needs_solve(range) {
+            let absent = likely.filter(|&other| other != range && needs_solve(other));
             let mut wanted = [range; LANES];
             let count = 1 + wanted[1..].iter_mut().zip(absent).map(|(out, own)| *out = own).count();
             if count >= FEWEST_LANES {
-                self.fetch_together(ranges, &wanted[..count]);
+                vectorized(
+                    #[inline(always)]
+                    || self.fetch_together(ranges, &wanted[..count]),
+                );
             }
         }
         if self.places[range] == ABSENT && self.used < self.capacity() {
             let own = &mut self.columns[self.used * self.length..][..self.length];
             let (column, response) = own.split_at_mut(ranges.len());
             response.fill(0.0);
-            scatter(response, 1.0, ranges.normals.column(range));
-            self.equalities.solve(problem, response);
+            self.equalities.respond(problem, response, ranges.normals.column(range));
             ranges.normals.transpose_times(column, &response[..problem.q.len()]);
             (self.places[range], self.used) = (self.used as u32, self.used + 1);
         }

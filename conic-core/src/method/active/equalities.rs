@@ -2,7 +2,7 @@
 
 use conic_cones::ConeKind;
 use conic_kernels::lanes::{self, LANES, Lanes};
-use conic_kernels::sparse::{Pattern, Sparse};
+use conic_kernels::sparse::{Pattern, Sparse, scatter};
 use quasidef::{Choice, Normal, Tally};
 
 use super::ranges::rows_of;
@@ -143,7 +143,30 @@ impl Equalities {
         self.definite = curved;
     }
 
+    /// Whether `K` is diagonal in these variables, as it is in the slack of a soft constraint.
+    pub(super) fn is_apart(&self, variables: &[u32]) -> bool {
+        matches!(self.form, Form::Schur { .. })
+            && variables.iter().all(|&j| self.matrix.pattern.span(j as usize).is_empty())
+    }
+
+    /// Writes `K⁻¹c` into `both`, which is all zeros.
+    pub(super) fn respond(
+        &mut self,
+        problem: &ScaledProblem,
+        both: &mut [f64],
+        c: (&[u32], &[f64]),
+    ) {
+        scatter(both, 1.0, c);
+        if self.is_apart(c.0) {
+            c.0.iter().for_each(|&j| both[j as usize] *= self.weights[j as usize]);
+            self.work += crate::work::columns(4, both.len());
+        } else {
+            self.solve(problem, both);
+        }
+    }
+
     /// Does as [`Self::solve`] for several vectors, if the system [can](Normal::has_lanes).
+    #[inline(always)]
     pub(super) fn solve_lanes(&mut self, both: &mut [Lanes]) {
         self.work += 3.0 * self.product_work();
         let Self { system, form, matrix, weights, wide_scratch: scratch, .. } = self;
