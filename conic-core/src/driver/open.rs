@@ -33,7 +33,9 @@ impl Driver {
         let wanted = if self.takes_low_rank(task) { Some(Method::LowRank) } else { named };
         let (method, origin) = match wanted {
             Some(method) => (method, Origin::Start),
-            None if warm && !self.history.is_empty() => self.warm_choice(task),
+            None if self.starts.held == Start::LastAnswer || (warm && !self.history.is_empty()) => {
+                self.warm_choice(task)
+            }
             None => (self.first_method(task), Origin::Start),
         };
         let way = match (method, origin) {

@@ -153,3 +153,14 @@ fn rows_without_a_bound_do_not_keep_a_loop_from_its_best_method() {
     };
     assert!(last_work(Method::Auto) < 1.1 * last_work(Method::ActiveSet));
 }
+
+#[test]
+fn a_first_solve_that_takes_no_step_still_leads_to_the_active_set_method() {
+    let run = planted::rolling_window(0, 8, 2);
+    let first = crate::solve(&run[0], &settings(1e-9));
+    let mut solver = Solver::new(&run[0], &settings(1e-3)).unwrap();
+    solver.warm_start(&first.x, &first.s, &first.z).unwrap();
+    assert_eq!(solver.solve().iterations, 0);
+    solver.update(&run[1]).unwrap();
+    assert_eq!(solver.solve().report.method, Method::ActiveSet);
+}
