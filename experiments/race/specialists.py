@@ -64,10 +64,13 @@ def _after(words: str, output: str) -> float | None:
     return float(match[1]) if match else None
 
 
-def solve(name: str, path: Path, eps: float, seconds: float) -> tuple[float | None, float]:
-    """The objective, if it finds one in time, and the seconds.
+def solve(
+    name: str, path: Path, eps: float, seconds: float, rounds: int = 1
+) -> tuple[float | None, float]:
+    """The objective, if it finds one in time, and the least seconds of the rounds.
 
     A program without a clock is timed from outside, less a run that stops after one step.
+    Each of the two takes its own least time: the least difference would pick the noise.
     """
     program = PROGRAMS[name]
     with TemporaryDirectory() as folder:
@@ -83,8 +86,13 @@ def solve(name: str, path: Path, eps: float, seconds: float) -> tuple[float | No
             return done.stdout, perf_counter() - started
 
         try:
-            output, taken = run(STEPS)
-            own = _after(program.clock, output) if program.clock else taken - run(1)[1]
+            runs = [run(STEPS) for _ in range(rounds)]
+            output, taken = min(runs, key=lambda done: done[1])
+            if program.clock:
+                clocks = (_after(program.clock, text) for text, _ in runs)
+                own = min((clock for clock in clocks if clock is not None), default=None)
+            else:
+                own = taken - min(run(1)[1] for _ in range(rounds))
         except subprocess.TimeoutExpired:
             return None, seconds
     objective = _after(program.objective, output)
@@ -105,8 +113,8 @@ def _seconds(name: str, case: Case, eps: float, seconds: float, rounds: int) -> 
             if found is None:
                 break
             if case.miss(statement.sign * found + statement.offset) <= 10 * eps:
-                again = range(1, rounds if taken < QUICK else 1)
-                return min([taken, *(solve(name, path, tolerance, seconds)[1] for _ in again)])
+                again = rounds > 1 and taken < QUICK
+                return solve(name, path, tolerance, seconds, rounds)[1] if again else taken
     return None
 
 
