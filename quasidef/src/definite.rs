@@ -11,7 +11,9 @@ use crate::factor::{Analysis, Factor};
 const CG_STEPS: usize = 1000;
 
 /// Tests matrices of one pattern: by a factorization, or by CG where that would be too large.
-pub struct Definite(Way);
+pub struct Definite {
+    way: Way,
+}
 
 enum Way {
     Envelope(Envelope),
@@ -50,7 +52,7 @@ impl Definite {
     /// For the pattern of the upper triangle `upper`, with a factor of at most `bytes`.
     pub fn new(upper: &Sparse, bytes: usize) -> Self {
         if let Some(envelope) = Envelope::new(&upper.pattern) {
-            return Self(Way::Envelope(envelope));
+            return Self { way: Way::Envelope(envelope) };
         }
         let n = upper.pattern.columns();
         let (mut starts, mut indices) = (vec![0], Vec::with_capacity(upper.values.len() + n));
@@ -63,13 +65,13 @@ impl Definite {
         let analysis = Analysis::new(Pattern::new(n, starts, indices));
         let practical = analysis.cost().is_practical(bytes);
         let factor = practical.then(|| Factor::new(analysis, n).ok()).flatten();
-        Self(factor.map_or(Way::Cg, |factor| Way::Sparse(factor, values)))
+        Self { way: factor.map_or(Way::Cg, |factor| Way::Sparse(factor, values)) }
     }
 
     /// An unknown in a direction of negative curvature, if `upper` has one when its diagonal is
     /// replaced by `diagonal`.
     pub fn find_negative(&mut self, upper: &Sparse, diagonal: &[f64]) -> Option<usize> {
-        let (factor, values) = match &mut self.0 {
+        let (factor, values) = match &mut self.way {
             Way::Envelope(envelope) => return envelope.first_negative(upper, diagonal),
             Way::Sparse(factor, values) => (factor, values),
             Way::Cg => return search(Shifted(upper, diagonal)),
