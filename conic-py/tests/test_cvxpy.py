@@ -146,11 +146,11 @@ def test_training(market):
         for parameter, value in sample(rng).items():
             parameter.value = value
         optimum = problem.solve(solver=cp.CLARABEL)
-        for index, solver in enumerate([Unfold(policy), Unfold()]):
+        for index, solver in enumerate([Unfold(policy), Unfold(method="admm")]):
             assert problem.solve(solver=solver) == pytest.approx(optimum, abs=1e-4)
             steps[index] += problem.solver_stats.num_iters
-    # The plain solver opens with Newton's steps here, which leaves training little to gain.
-    assert steps[0] <= steps[1]
+    # The policy steers ADMM, whose steps cannot be counted against the plain solver's Newton steps.
+    assert steps[0] < steps[1]
 
 
 def test_the_ways_to_sample_agree():
